@@ -1,0 +1,1 @@
+"""Reading and writing users' files: the one place that validates what they bring."""

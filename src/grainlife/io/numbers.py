@@ -1,0 +1,58 @@
+"""Numbers as people type them, under either decimal mark."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+BLANKS = frozenset({"", "na", "n/a", "n.a.", "#n/a", "nan", "null", "-", "–", "—", "?"})
+MARKS = {"point": ".", "comma": ","}
+
+
+def _pattern(decimal: str, group: str) -> re.Pattern[str]:
+    mark = re.escape(decimal)
+    grouped = rf"[1-9]\d{{0,2}}(?:[{group} '’\u202f\u2009]\d{{3}})+"
+    return re.compile(rf"[-+]?(?:(?:{grouped}|\d+)(?:{mark}\d*)?|{mark}\d+)(?:[eE][-+]?\d+)?")
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_GROUPING = {".": re.compile(r"[, '’\u202f\u2009]"), ",": re.compile(r"[. '’\u202f\u2009]")}
+
+
+def is_blank(cell: str) -> bool:
+    return cell.casefold() in BLANKS
+
+
+def parse_number(cell: str, decimal: str) -> float:
+    """The cell's value under one decimal mark, or NaN.
+
+    >>> parse_number("1.234,5", ","), parse_number("1,234.5", ".")
+    (1234.5, 1234.5)
+    """
+    cell = cell.replace("−", "-")
+    if not _PATTERNS[decimal].fullmatch(cell):
+        return np.nan
+    value = float(_GROUPING[decimal].sub("", cell).replace(",", "."))
+    return value if abs(value) < np.inf else np.nan
+
+
+def is_number(cell: str) -> bool:
+    return any(not np.isnan(parse_number(cell, mark)) for mark in ".,")
+
+
+def marks_proved(cells: Iterable[str]) -> dict[str, str]:
+    """Each decimal mark that some cell can only be read with, and that cell."""
+    proved: dict[str, str] = {}
+    for cell in cells:
+        if "." in cell or "," in cell:
+            valid = [mark for mark in ".," if not np.isnan(parse_number(cell, mark))]
+            if len(valid) == 1:
+                proved.setdefault(valid[0], cell)
+    return proved
+
+
+def is_ambiguous(cell: str) -> bool:
+    """Whether the two decimal marks give two values, as they do for 1,234."""
+    if "." not in cell and "," not in cell:
+        return False
+    return abs(parse_number(cell, ".") - parse_number(cell, ",")) > 0

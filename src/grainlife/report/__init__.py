@@ -1,0 +1,1 @@
+"""What a run shows: the HTML page, its figures, TensorBoard and the progress bar."""

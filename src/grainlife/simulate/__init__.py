@@ -1,0 +1,1 @@
+"""Generators with known truth, for the demo, the studies and the tests."""

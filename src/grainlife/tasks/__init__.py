@@ -1,0 +1,1 @@
+"""One file per task: read, compute, write. Each has `run(cfg, job)`."""
