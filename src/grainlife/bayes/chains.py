@@ -1,0 +1,88 @@
+"""Run Markov chains side by side, and judge whether they have mixed."""
+
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+from joblib import cpu_count
+from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
+
+from grainlife.problems import Progress, listed, warn
+
+MOST_R_HAT = 1.01
+LEAST_EFFECTIVE_DRAWS = 400
+
+Result = TypeVar("Result")
+
+
+def run_chains(
+    chain: Callable[[np.random.Generator, Callable[[], None]], Result],
+    *,
+    chains: int,
+    sweeps: int,
+    seed: int,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> list[Result]:
+    """Call `chain(rng, tick)` once for each chain, on threads, and return the results in order.
+
+    A chain calls `tick()` after each of its `sweeps`: that moves the progress bar, and ends the
+    chain if the run is interrupted. Results depend on `seed`, never on `workers` (default: one a
+    core). Threads gain only where a sweep's time goes to compiled code; otherwise give 1.
+    """
+    done, stopped = [0] * chains, threading.Event()
+
+    def run(index: int, rng: np.random.Generator) -> Result:
+        def tick() -> None:
+            done[index] += 1
+            if stopped.is_set():
+                raise CancelledError
+
+        return chain(rng, tick)
+
+    streams = np.random.default_rng(seed).spawn(chains)
+    with threadpool_limits(1), ThreadPoolExecutor(workers or min(chains, cpu_count())) as pool:
+        try:
+            futures = [pool.submit(run, index, rng) for index, rng in enumerate(streams)]
+            while True:
+                finished, running = wait(futures, timeout=0.2, return_when=FIRST_EXCEPTION)
+                for future in finished:
+                    future.result()
+                if progress:
+                    progress(sum(done), chains * sweeps)
+                if not running:
+                    return [future.result() for future in futures]
+        finally:
+            stopped.set()
+
+
+def diagnose(draws: ArrayLike, names: Sequence[str]) -> pd.DataFrame:
+    """`name`, rank-normalised split `r_hat` and bulk `ess` for (chains, draws, quantities)."""
+    from arviz_stats.base import array_stats  # takes a second or two
+
+    values = np.moveaxis(np.asarray(draws, dtype=float), -1, 0)
+    if values.shape[1] == 1:  # a lone chain is compared with itself
+        half = values.shape[2] // 2
+        values = values[:, 0, : 2 * half].reshape(len(values), 2, half)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        r_hat, ess = array_stats.rhat(values), array_stats.ess(values)
+    return pd.DataFrame({"name": list(names), "r_hat": r_hat, "ess": ess})
+
+
+def warn_if_unmixed(diagnostics: pd.DataFrame, fix: str, subject: str = "The chains") -> bool:
+    """Warn in plain words where `diagnose` found poor mixing, and return whether all is well."""
+    good = (diagnostics["r_hat"] <= MOST_R_HAT) & (diagnostics["ess"] >= LEAST_EFFECTIVE_DRAWS)
+    if good.all():
+        return True
+    poor = diagnostics[~good].sort_values("ess")
+    warn(
+        f"{subject} have not mixed well for {listed(poor['name'], 5)}: R-hat is up to "
+        f"{poor['r_hat'].max():.3f} (it should be under {MOST_R_HAT}) and the effective sample "
+        f"size down to {poor['ess'].min():.0f} (it should be over {LEAST_EFFECTIVE_DRAWS}). "
+        f"Another seed could give other results. {fix}"
+    )
+    return False

@@ -1,0 +1,21 @@
+"""How this package's inner loops are compiled."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+# Reordered sums let dot products use vector instructions; NaN and infinity keep their meaning.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract"},
+}
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    """Compile with Numba at the first call, and keep the result on disk where that is allowed."""
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # neither the package's folder nor the user's cache can be written
+        return numba.njit(**_OPTIONS)(function)
