@@ -1,0 +1,91 @@
+"""Sums over the rows that are at risk at each failure time.
+
+Nothing is ever subtracted: with delayed entry, "all so far minus those not yet entered" loses
+every digit once hazards differ by 1e16.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from grainlife.survival.lives import Lives
+
+
+class RiskSets:
+    """The distinct failure times of each stratum, and who is at risk at each.
+
+    Arrays have rows, or failure times, on their first axis. A row *passes* a failure time if it
+    is at risk then and does not fail then.
+    """
+
+    def __init__(self, lives: Lives) -> None:
+        distinct, rank = np.unique(lives.time, return_inverse=True)
+        offset = lives.strata * (len(distinct) + 1)
+        key = offset + rank
+        failed = np.flatnonzero(lives.event)
+        self.failed = failed[np.argsort(key[failed], kind="stable")]
+        """The rows that fail, in order of stratum and time."""
+        keys, self._starts, self.slot = np.unique(
+            key[self.failed], return_index=True, return_inverse=True
+        )
+        self.times = lives.time[self.failed[self._starts]]
+        self.strata = lives.strata[self.failed[self._starts]]
+        # Each row passes the failure times numbered first <= k < stop.
+        before = np.concatenate([[0], np.bincount(keys, minlength=key.max(initial=0) + 1).cumsum()])
+        self._stop = before[key + 1] - lives.event
+        entered = np.searchsorted(distinct, lives.entry, side="right")
+        first = before[offset + entered]
+        self._tree = _interval_tree(first, self._stop, len(keys)) if first.any() else None
+        rows = len(lives)
+        self._by_stop = sparse.csc_array(
+            (np.ones(rows), self._stop, np.arange(rows + 1)), shape=(len(keys) + 1, rows)
+        )
+
+    def sum_passing(self, values: np.ndarray) -> np.ndarray:
+        """For each failure time, the sum of `values` over the rows that pass it."""
+        if self._tree is not None:
+            return self._tree[1] @ (self._tree[0] @ values)
+        return np.cumsum((self._by_stop @ values)[:0:-1], axis=0)[::-1]
+
+    def sum_passed(self, values: np.ndarray) -> np.ndarray:
+        """For each row, the sum of `values` over the failure times that it passes."""
+        if self._tree is not None:
+            return self._tree[0].T @ (self._tree[1].T @ values)
+        totals = np.zeros((len(values) + 1, *values.shape[1:]))
+        np.cumsum(values, axis=0, out=totals[1:])
+        return totals[self._stop]
+
+    def sum_tied(self, values: np.ndarray) -> np.ndarray:
+        """For each failure time, the sum of `values` (one for each failed row) over its ties."""
+        if len(self._starts) == len(self.failed):
+            return values
+        return np.add.reduceat(values, self._starts, axis=0)
+
+    def place_among_ties(self, present: np.ndarray) -> np.ndarray:
+        """For each failed row, how many `present` rows of the same time come before it."""
+        earlier = np.cumsum(present, axis=0) - present
+        return earlier - earlier[self._starts][self.slot]
+
+
+def _interval_tree(
+    first: np.ndarray, stop: np.ndarray, leaves: int
+) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """A segment tree as two matrices: nodes by the rows that they tile, leaves by their nodes."""
+    rows, low, high = np.arange(len(first)), first + leaves, stop + leaves
+    nodes, owners = [], []
+    while len(rows):
+        open_ = low < high
+        rows, low, high = rows[open_], low[open_], high[open_]
+        odd_low, odd_high = low % 2 == 1, high % 2 == 1
+        nodes += [low[odd_low], high[odd_high] - 1]
+        owners += [rows[odd_low], rows[odd_high]]
+        low, high = (low + 1) // 2, high // 2
+    ancestors = (np.arange(leaves) + leaves) >> np.arange((2 * leaves).bit_length())[:, None]
+    level, leaf = np.nonzero(ancestors)
+    return (
+        _ones(np.concatenate(nodes), np.concatenate(owners), (2 * leaves, len(first))),
+        _ones(leaf, ancestors[level, leaf], (leaves, 2 * leaves)),
+    )
+
+
+def _ones(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
