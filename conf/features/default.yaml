@@ -1,0 +1,4 @@
+# Combine extractors as in 'features=[autologistic,glcm]'.
+defaults:
+  - phase_fraction
+  - autologistic

@@ -1,0 +1,4 @@
+# Grey-level co-occurrence: contrast, homogeneity, energy and entropy at each distance.
+glcm:
+  distances: [1, 4]  # in pixels
+  of: grey           # grey (8 levels) or phases (the segmented image)

@@ -1,0 +1,3 @@
+# Two-point correlation of the phases along rows and columns: two_point_<dy>_<dx>.
+two_point:
+  distances: [2, 6]  # in pixels

@@ -1,0 +1,285 @@
+"""Image features for the rows of a table or the files of a folder, shared by several tasks."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+from omegaconf import DictConfig, OmegaConf
+
+from grainlife.io.table import Table
+from grainlife.microstructure.extractor import FeatureExtractor
+from grainlife.problems import InputError, notice, warn
+from grainlife.report.micrographs import segmentation_figure
+from grainlife.tasks.image_batch import Measured, measure_all, tell
+from grainlife.tasks.image_preparation import Micrograph, Preparation, Prepared
+from grainlife.tasks.image_sources import ImageRow, Source, table_rows
+from grainlife.tasks.job import Job
+
+STATE_VERSION = 1
+_PENALTY_IMAGES, _TRAINING_IMAGES, _TRAINING_SIDE = 16, 200, 1024
+_SHOWN = 4
+_Item = TypeVar("_Item")
+
+
+@dataclass(frozen=True)
+class ImageFeatures:
+    frame: pd.DataFrame
+    """One row for each of `rows`: the mean over its files."""
+    state: dict[str, Any]
+    """Plain data from which the same features can be made again."""
+    row_warnings: list[str]
+    rows: list[ImageRow]
+    files: dict[Source, Measured]
+    refused: list[str]
+    """What is wrong with each file that was left out."""
+    preparation: Preparation
+    extractor: FeatureExtractor
+
+
+def image_features(
+    table: Table,
+    cfg: DictConfig,
+    job: Job,
+    *,
+    state: dict[str, Any] | None = None,
+    learn_from: np.ndarray | None = None,
+) -> ImageFeatures:
+    """Features of the images in the column data.image. A bad image is an error.
+
+    Without a `state`, cfg.images and cfg.features give the settings, and whatever is learnt from
+    images comes from the rows where `learn_from` holds. With one, only cfg.data is read.
+    """
+    return row_features(table_rows(table, cfg.data), cfg, job, state=state, learn_from=learn_from)
+
+
+def row_features(
+    rows: list[ImageRow],
+    cfg: DictConfig,
+    job: Job,
+    *,
+    state: dict[str, Any] | None = None,
+    learn_from: np.ndarray | None = None,
+    skip_bad: bool = False,
+) -> ImageFeatures:
+    """As `image_features`. With `skip_bad`, rows with a bad image are named and left out."""
+    if state is None:
+        preparation, extractor = (
+            Preparation(_plain(cfg.images)),
+            FeatureExtractor(_plain(cfg.features)),
+        )
+    else:
+        preparation, extractor = _restored(state)
+    refusals = _Refusals(rows, skip_bad)
+    opened = refusals.opened()
+    teaching = [row for k, row in enumerate(rows) if learn_from is None or learn_from[k]]
+    teachers = [s for s in dict.fromkeys(s for row in teaching for s in row.sources) if s in opened]
+    if state is None:
+        _learn([opened[source] for source in teachers], preparation, extractor, cfg.seed, job)
+
+    with job.progress("Reading images") as progress:
+        results = measure_all(
+            list(opened.values()), preparation, extractor, progress, keep_going=skip_bad
+        )
+    files = refusals.measured(dict(zip(opened, results, strict=False)))
+    kept = [row for row in rows if all(source in files for source in row.sources)]
+    refusals.tell(any_left=bool(kept))
+    tell(files.values(), preparation)
+
+    learners = None if state else [source for source in teachers if source in files]
+    names, values = _columns(files, extractor, learners)
+    frame = pd.DataFrame(
+        [np.mean([values[source] for source in row.sources], axis=0) for row in kept], columns=names
+    )
+    if state is None:
+        state = {
+            "version": STATE_VERSION,
+            "images": preparation.settings,
+            "features": extractor.settings,
+            "masked": all(source.mask for source in teachers),
+            "columns": names,
+        }
+    elif names != state["columns"] or not np.isfinite(frame.to_numpy()).all():
+        raise _damaged()
+    doubts = [_row_doubts(row, files, state["masked"]) for row in kept]
+    if state["masked"] and not all(source.mask for source in files):
+        warn("The model learnt from masks, but some of these images have none. Set data.mask.")
+    return ImageFeatures(frame, state, doubts, kept, files, refusals.lines, preparation, extractor)
+
+
+def _plain(section: DictConfig) -> dict[str, Any]:
+    values: Any = OmegaConf.to_container(section, resolve=True)
+    return values
+
+
+def _damaged() -> InputError:
+    return InputError("The checkpoint's image settings are damaged. Fit the model again.")
+
+
+def _restored(state: dict[str, Any]) -> tuple[Preparation, FeatureExtractor]:
+    version = state.get("version") if isinstance(state, dict) else None
+    if isinstance(version, int) and version > STATE_VERSION:
+        raise InputError("The checkpoint's image settings come from a newer grainlife. Upgrade.")
+    try:
+        preparation, extractor = Preparation(state["images"]), FeatureExtractor(state["features"])
+        unsettled = extractor.needs_penalty or preparation.settings["resample_to"] == "auto"
+        whole = isinstance(state["masked"], bool) and isinstance(state["columns"], list)
+        if extractor.resnet:
+            extractor.resnet.components(extractor.resnet.embed(np.eye(32)))
+    except (AttributeError, KeyError, TypeError, ValueError, RuntimeError) as error:
+        raise _damaged() from error
+    if version != STATE_VERSION or unsettled or not whole:
+        raise _damaged()
+    return preparation, extractor
+
+
+class _Refusals:
+    """Raises for the first bad file or, with `skip`, collects them all."""
+
+    def __init__(self, rows: list[ImageRow], skip: bool) -> None:
+        self._places: dict[Source, str] = {}
+        for row in rows:
+            for source in row.sources:
+                self._places.setdefault(source, row.place)
+        self._skip = skip
+        self.lines: list[str] = []
+
+    def _add(self, source: Source, error: InputError) -> None:
+        place = self._places[source]
+        line = f"{place}: {error}" if place else str(error)
+        if not self._skip:
+            raise InputError(f"{line}\nReplace the image or remove its row.") from error
+        self.lines.append(line)
+
+    def opened(self) -> dict[Source, Micrograph]:
+        opened = {}
+        for source in self._places:
+            try:
+                opened[source] = Micrograph.of(source)
+            except InputError as error:
+                self._add(source, error)
+        return opened
+
+    def measured(self, results: dict[Source, Measured | InputError]) -> dict[Source, Measured]:
+        for source, result in results.items():
+            if isinstance(result, InputError):
+                self._add(source, result)
+        return {source: item for source, item in results.items() if isinstance(item, Measured)}
+
+    def tell(self, *, any_left: bool) -> None:
+        if not any_left:
+            raise InputError("\n".join(["No image can be used.", *self.lines[:10]]))
+        for line in self.lines:
+            warn(f"Left out {line}")
+
+
+def spread(items: Sequence[_Item], most: int) -> list[_Item]:
+    """At most `most` items, evenly from first to last."""
+    return [items[k] for k in np.linspace(0, len(items) - 1, min(most, len(items))).astype(int)]
+
+
+def _learn(
+    micrographs: list[Micrograph],
+    preparation: Preparation,
+    extractor: FeatureExtractor,
+    seed: int,
+    job: Job,
+) -> None:
+    """Settle everything that the settings leave to the images."""
+
+    def sample(most: int, doing: str) -> Iterator[Prepared]:
+        chosen = spread(micrographs, most)
+        with job.progress(doing) as progress:
+            for done, micrograph in enumerate(chosen):
+                progress(done, len(chosen))
+                with suppress(InputError):  # named when its own features are due
+                    yield preparation(micrograph)
+
+    preparation.learn_pixel_size(micrographs)
+    if extractor.needs_penalty:
+        pages = sample(_PENALTY_IMAGES, "Choosing the penalty")
+        extractor.learn_penalty((page.phases for page in pages), seed)
+    if not (resnet := extractor.resnet):
+        return
+    weights = resnet.settings["weights"]
+    if weights == "imagenet":
+        resnet.load_imagenet()
+    elif weights == "scratch":
+        pages = sample(_TRAINING_IMAGES, "Reading images to train on")
+        images = [page.grey[:_TRAINING_SIDE, :_TRAINING_SIDE].copy() for page in pages]
+        with job.progress("Training the ResNet") as progress:
+            losses = resnet.train(images, seed=seed, progress=progress)
+        for step, loss in enumerate(losses):
+            job.board.scalars({"resnet/contrastive_loss": loss}, step)
+        notice(f"The ResNet was trained from scratch on {len(images)} images, without labels.")
+    else:
+        from grainlife.io.network_weights import read_state_dict
+
+        resnet.load(read_state_dict(str(weights)))
+
+
+def _columns(
+    files: dict[Source, Measured], extractor: FeatureExtractor, learners: list[Source] | None
+) -> tuple[list[str], dict[Source, np.ndarray]]:
+    """Names and each file's values, with a ResNet's embedding cut down to its components."""
+    values = {source: item.values for source, item in files.items()}
+    if not (resnet := extractor.resnet):
+        return extractor.names, values
+    named = len(extractor.names)
+    if learners:
+        resnet.learn_axes(np.array([values[source][named:] for source in learners]))
+    names = [f"resnet_{k + 1}" for k in range(len(resnet.settings["axes"]))]
+    return extractor.names + names, {
+        source: np.concatenate([row[:named], resnet.components(row[named:])])
+        for source, row in values.items()
+    }
+
+
+def _row_doubts(row: ImageRow, files: dict[Source, Measured], masked: bool) -> str:
+    lines = []
+    for source in row.sources:
+        doubts = list(files[source].doubts)
+        if masked and not source.mask:
+            doubts.append("there is no mask, though the model learnt from masks")
+        lines += [f"In {source.path.name}, {doubt}." for doubt in doubts]
+    return " ".join(lines)
+
+
+def show_segmentations(features: ImageFeatures, job: Job) -> None:
+    """Add a report section on what was done to the images, and samples to TensorBoard."""
+    files, preparation = list(features.files.values()), features.preparation
+    job.report.section("Micrographs")
+    common = preparation.pixel_size
+    job.report.facts(
+        {
+            "Image files": len(files),
+            "Phase 1": f"the {preparation.settings['phase']} one, or white in a mask",
+            "Threshold": preparation.settings["threshold"],
+            "Common pixel size": f"{common:.4g} µm" if common else "none",
+            "Features": ", ".join(features.frame.columns),
+        }
+    )
+    # A failed segmentation tends to have an extreme phase fraction, so show both ends.
+    shown = spread(sorted(files, key=lambda item: item.phase_fraction), _SHOWN)
+    pages = ((item.micrograph.path.name, preparation(item.micrograph)) for item in shown)
+    panels = ((name, page.whole, page.margins, page.grey, page.phases) for name, page in pages)
+    job.figure(
+        segmentation_figure(panels, len(shown)),
+        "From the lowest phase fraction to the highest. Above: the file, with any crop in red. "
+        "Below: a close view with phase 1 in orange. Check that it marks the phase you mean.",
+        tag="images/segmentation",
+    )
+    notable_first = sorted(files, key=lambda item: not (item.doubts or any(item.margins)))
+    job.report.table(pd.DataFrame(map(_description, notable_first)), most=12)
+
+
+def _description(item: Measured) -> dict[str, Any]:
+    sides = zip(("top", "bottom", "left", "right"), item.margins, strict=True)
+    return {
+        "image": item.micrograph.path.name,
+        "µm per pixel": item.micrograph.pixel_size or np.nan,
+        "pixels cropped": ", ".join(f"{count} {side}" for side, count in sides if count) or "none",
+        "phase fraction": item.phase_fraction,
+    }
