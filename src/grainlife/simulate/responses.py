@@ -1,0 +1,36 @@
+"""Stand-ins for a costly simulator, whose answers are known in closed form."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+ISHIGAMI_INPUTS = dict.fromkeys(("x1", "x2", "x3"), stats.uniform(-math.pi, 2 * math.pi))
+
+
+def ishigami(x: pd.DataFrame) -> pd.Series:
+    return np.sin(x["x1"]) * (1 + 0.1 * x["x3"] ** 4) + 7 * np.sin(x["x2"]) ** 2
+
+
+def ishigami_indices() -> pd.DataFrame:
+    """The analytic Sobol indices."""
+    first, second = (1 + 0.1 * math.pi**4 / 5) ** 2 / 2, 49 / 8
+    joint = 0.01 * math.pi**8 * (1 / 18 - 1 / 50)
+    variances = {"first_order": [first, second, 0], "total": [first + joint, second, joint]}
+    return pd.DataFrame(variances, index=list(ISHIGAMI_INPUTS)) / (first + second + joint)
+
+
+def bracket_log_life(x: pd.DataFrame) -> pd.Series:
+    """log10 cycles of a made-up notched bracket: a Basquin curve at the stress in its fillet."""
+    concentration = 1 + 0.6 * np.sqrt(x["thickness_mm"] / x["radius_mm"])
+    stress = concentration * 1000 * x["load_kn"] / (20 * x["thickness_mm"])
+    return 6 - 6 * np.log10(stress / (0.4 * x["strength_mpa"]))
+
+
+def lognormal_product(inputs: int, probability: float) -> tuple[dict[str, Any], float]:
+    """Lognormal inputs, and the limit that their product exceeds with this probability."""
+    sds = np.linspace(0.05, 0.15, inputs)
+    laws = {f"x{i + 1}": stats.lognorm(sd) for i, sd in enumerate(sds)}
+    return laws, math.exp(stats.norm.isf(probability) * np.linalg.norm(sds))

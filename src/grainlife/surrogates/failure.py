@@ -1,0 +1,133 @@
+"""The probability that an outcome passes a limit, with its two kinds of error."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from grainlife.problems import (
+    InputError,
+    Progress,
+    check_choice,
+    check_count,
+    check_number,
+    listed,
+    warn,
+)
+from grainlife.surrogates.base import Surrogate
+from grainlife.surrogates.inputs import Inputs, checked_inputs, evaluated, points_at
+from grainlife.surrogates.rare import LEVELS, Estimate, rare_probability
+
+Function = Callable[[pd.DataFrame], Any]
+
+
+@dataclass(frozen=True)
+class FailureProbability:
+    probability: float
+    sampling_error: float
+    """The standard error from drawing finitely many samples. More samples shrink it."""
+    surrogate_low: float | None = None
+    surrogate_high: float | None = None
+    """The probability if the truth lay everywhere at one end of the surrogate's interval.
+
+    Only more runs of the simulator bring these two together. None for a plain function.
+    """
+    share_outside_runs: float | None = None
+    """How much of the probability lies beyond the range of the runs."""
+
+
+def check_limit(limit: float, fails: str, samples: int) -> tuple[float, int, int]:
+    """The limit, the sign that makes a failing margin negative, and the samples."""
+    sign = 1 if check_choice("fails", fails, ("below", "above")) == "below" else -1
+    return check_number("limit", limit), sign, check_count("samples", samples, 1000, 1e8)
+
+
+def failure_probability(
+    model: Surrogate | Function,
+    inputs: Inputs,
+    *,
+    limit: float,
+    fails: str,
+    samples: int = 100_000,
+    level: float = 0.95,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> FailureProbability:
+    """P(outcome < limit) if `fails` is "below", or P(outcome > limit) if it is "above".
+
+    `model` is a fitted surrogate, or a cheap function of a frame with a column for each input.
+    `level` is that of the surrogate's interval.
+
+    >>> from grainlife.surrogates import distribution
+    >>> load = {"load": distribution("normal", mean=0, sd=1)}
+    >>> found = failure_probability(lambda x: x.load, load, limit=3.719, fails="above")
+    >>> f"{found.probability:.0e}"
+    '1e-04'
+    """
+    laws = checked_inputs(inputs)
+    limit, sign, samples = check_limit(limit, fails, samples)
+    check_number("level", level, 0, 1, strict=True)
+    seed = check_count("seed", seed, 0, 2**32 - 1)
+
+    def estimate(function: Function, count: int, step: int) -> Estimate:
+        def margin(scores: np.ndarray) -> np.ndarray:
+            return sign * (evaluated(function, points_at(laws, scores)) - limit)
+
+        found = rare_probability(margin, len(laws), count, seed)
+        if progress:
+            progress(step, 3)
+        return found
+
+    if not isinstance(model, Surrogate):
+        central = estimate(model, samples, 3)
+        return _with_doubts(FailureProbability(central.probability, central.standard_error))
+
+    central = estimate(model.predict, samples, 1)
+    if len(laws) > len(model.names):
+        raise InputError(
+            f"The surrogate knows only {listed(model.names)}, and there are distributions for "
+            f"{listed(laws)}. Fit it to every uncertain input."
+        )
+    # The ends are themselves rough, so a quarter of the samples will do.
+    ends = [
+        estimate(partial(_interval_end, model, end, level), samples // 4, step).probability
+        for step, end in ((2, "prediction_low"), (3, "prediction_high"))
+    ]
+    outside = None
+    if central.probability:
+        beyond = model.outside(points_at(laws, central.failures)).any(axis=1)
+        outside = float(np.average(beyond, weights=central.weights))
+    low, high = min(central.probability, *ends), max(central.probability, *ends)
+    return _with_doubts(
+        FailureProbability(central.probability, central.standard_error, low, high, outside)
+    )
+
+
+def _interval_end(model: Surrogate, end: str, level: float, points: pd.DataFrame) -> pd.Series:
+    return model.interval(points, level)[end]
+
+
+def _with_doubts(found: FailureProbability) -> FailureProbability:
+    more_runs = "Add runs near the limit; a design with spread=2 reaches into the tails."
+    if not found.probability:
+        warn(
+            f"No failure was found, in a search down to about 1e-{LEVELS}. That does not prove "
+            "the limit safe: a surrogate may never predict beyond the outcomes that it has seen. "
+            "Check limit and fails."
+        )
+    elif found.sampling_error > 0.1 * found.probability:
+        warn("The sampling error is over 10% of the failure probability. Raise samples.")
+    if found.surrogate_high and found.surrogate_high > 3 * found.probability:
+        warn(
+            f"The surrogate's own error leaves the failure probability as high as "
+            f"{found.surrogate_high:.2g}. {more_runs}"
+        )
+    if found.share_outside_runs and found.share_outside_runs > 0.5:
+        warn(
+            f"{found.share_outside_runs:.0%} of the failure probability lies beyond the range of "
+            f"the runs, where the surrogate is untested. {more_runs}"
+        )
+    return found
