@@ -65,6 +65,14 @@ def test_separated_bernoulli_posterior_matches_quadrature():
     assert_chain_matches(lambda: chain.sweep(passes), by_quadrature(X, passes, np.ones(6), prior))
 
 
+def test_rare_failures_match_quadrature():
+    trials, prior = np.full(6, 30), PRIORS["normal_gamma"]
+    passes = trials - np.array([3, 1, 0, 0, 0, 0])
+    chain = LogisticGibbs(X, prior, np.random.default_rng(4))
+    exact = by_quadrature(X, passes, trials, prior)
+    assert_chain_matches(lambda: chain.sweep(passes, trials), exact)
+
+
 def test_more_factors_than_rows_match_quadrature():
     x, passes, trials, prior = X[[0, 4]], [1, 5], [6, 6], PRIORS["normal"]
     chain = LogisticGibbs(x, prior, np.random.default_rng(2))

@@ -73,12 +73,19 @@ def diagnose(draws: ArrayLike, names: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame({"name": list(names), "r_hat": r_hat, "ess": ess})
 
 
+def _good(diagnostics: pd.DataFrame) -> pd.Series:
+    return (diagnostics["r_hat"] <= MOST_R_HAT) & (diagnostics["ess"] >= LEAST_EFFECTIVE_DRAWS)
+
+
+def have_mixed(diagnostics: pd.DataFrame) -> bool:
+    return bool(_good(diagnostics).all())
+
+
 def warn_if_unmixed(diagnostics: pd.DataFrame, fix: str, subject: str = "The chains") -> bool:
     """Warn in plain words where `diagnose` found poor mixing, and return whether all is well."""
-    good = (diagnostics["r_hat"] <= MOST_R_HAT) & (diagnostics["ess"] >= LEAST_EFFECTIVE_DRAWS)
-    if good.all():
+    poor = diagnostics[~_good(diagnostics)].sort_values("ess")
+    if poor.empty:
         return True
-    poor = diagnostics[~good].sort_values("ess")
     warn(
         f"{subject} have not mixed well for {listed(poor['name'], 5)}: R-hat is up to "
         f"{poor['r_hat'].max():.3f} (it should be under {MOST_R_HAT}) and the effective sample "

@@ -19,6 +19,8 @@ _LOG_NEGLIGIBLE = -80.0
 _JOINT_DRAW_ABOVE = 0.5
 _FELT_ABOVE = 0.05
 _SWAP_ABOVE = 2.0
+_RARE_BELOW = 0.1  # the share of tests with the rarer result
+_WALKS_A_SWEEP = 8
 
 
 @compiled
@@ -187,6 +189,46 @@ def _log_likelihood(
 
 
 @compiled
+def _walk_if_lopsided(
+    columns: np.ndarray,
+    log_odds: np.ndarray,
+    passes: np.ndarray,
+    trials: np.ndarray,
+    beta: np.ndarray,
+    tau: np.ndarray,
+    rng: np.random.Generator,
+) -> None:
+    """Where one result is rare, add random-walk steps judged by the logistic likelihood itself.
+
+    The Pólya-Gamma weights then overstate the information many times, and Gibbs steps are tiny.
+    """
+    passed = tests = 0.0
+    for i in range(len(trials)):
+        passed += passes[i]
+        tests += trials[i]
+    rarer = min(passed, tests - passed)
+    if rarer >= _RARE_BELOW * tests:
+        return
+    information = rarer + 1  # about that of one standardised factor
+    free = 0
+    for j in range(len(beta)):
+        free += tau[j] * information > _FELT_ABOVE
+    current, moved = _log_likelihood(log_odds, 1.0, passes, trials), np.empty(len(log_odds))
+    for j in range(len(beta)):
+        if tau[j] * information <= _FELT_ABOVE or rng.random() * free > _WALKS_A_SWEEP:
+            continue
+        step = 2.4 * rng.standard_normal() / math.sqrt(information + 1 / tau[j])
+        for i in range(len(moved)):
+            moved[i] = log_odds[i] + step * columns[j, i]
+        proposed = _log_likelihood(moved, 1.0, passes, trials)
+        if proposed - current - step * (beta[j] + step / 2) / tau[j] > -rng.standard_exponential():
+            beta[j] += step
+            current = proposed
+            for i in range(len(moved)):
+                log_odds[i] = moved[i]
+
+
+@compiled
 def _rescale(
     log_odds: np.ndarray,
     passes: np.ndarray,
@@ -257,4 +299,5 @@ def sweep(
         felt = shape > 1 or beta[j] ** 2 * precisions[j] > _FELT_ABOVE
         if j > 0 and shape < math.inf and felt:
             tau[j] = math.exp(log_gig(shape - 0.5, 2 * rate, beta[j] ** 2, rng))
+    _walk_if_lopsided(columns, log_odds, passes, trials, beta, tau, rng)
     return _rescale(log_odds, passes, trials, beta, tau, shape, rate, rng)

@@ -37,6 +37,11 @@ class ShrinkagePrior:
         return self.shape / self.variance
 
 
+def default_important(factors: int) -> int:
+    """The belief that is used where none is given: a quarter of the factors, at most five."""
+    return min(5, math.ceil(factors / 4))
+
+
 def calibrated_prior(name: str, factors: int, important: int | None = None) -> ShrinkagePrior:
     """The prior `name` for this many factors, of which `important` are believed to matter.
 

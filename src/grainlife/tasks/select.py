@@ -1,0 +1,142 @@
+"""task=select: the few factors that decide pass or fail."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from omegaconf import DictConfig
+
+from grainlife.bayes import Selection, select_factors
+from grainlife.bayes.priors import PRIORS
+from grainlife.io.outcomes import read_counts, read_passes
+from grainlife.io.table import Table, table_from
+from grainlife.problems import InputError, check_choice, check_number, listed, notice
+from grainlife.tasks.job import Job
+from grainlife.tasks.select_report import compare_priors, show_chains, show_selection, summarise
+
+if TYPE_CHECKING:
+    from grainlife.tasks.imaging import ImageFeatures
+
+
+def run(cfg: DictConfig, job: Job) -> None:
+    prior = check_choice("prior", cfg.prior.get("name"), PRIORS)
+    level = check_number("level", cfg.level, 0, 1, strict=True)
+    check_choice("compare", cfg.compare, (True, False))
+    table = table_from(cfg.data)
+    passes, trials = _outcomes(table, cfg.data)
+    factors, images = _factors(table, cfg, job, tested=trials > 0)
+    ids = {} if cfg.data.id is None else {table.column(cfg.data.id): table.text(cfg.data.id)}
+
+    priors = [prior, "laplace" if prior == "normal_gamma" else "normal_gamma"][: 1 + cfg.compare]
+    selections = {}
+    for name in priors:
+        with job.progress(f"Sampling with prior={name}") as progress:
+            selections[name] = select_factors(
+                factors,
+                passes,
+                trials,
+                prior=name,
+                important=cfg.prior.important,
+                criterion=cfg.criterion,
+                approximate=cfg.approximate,
+                max_factors=cfg.max_factors,
+                seed=cfg.seed,
+                progress=progress,
+                **cfg.sampler,
+            )
+    selection = selections[prior]
+    results = selection.table(level)
+    for name in priors[1:]:
+        results[f"selected_by_{name}"] = results["factor"].isin(selections[name].selected)
+    job.write_csv("selection.csv", results)
+    rows = pd.DataFrame({"row": table.rows, **ids, "passes": passes, "trials": trials}).astype(
+        {"passes": int, "trials": int}
+    )
+    predicted = selection.predict(factors, level)
+    doubts = _row_warnings(selection, factors, images)
+    job.write_csv("predictions.csv", pd.concat([rows, predicted, doubts], axis=1))
+
+    summarise(job, cfg, selection, results, passes, trials)
+    show_selection(job, cfg, selection, results)
+    if cfg.compare:
+        compare_priors(job, selections)
+    show_chains(job, selection)
+    if images is not None:
+        from grainlife.tasks.imaging import show_segmentations
+
+        show_segmentations(images, job)
+
+
+def _outcomes(table: Table, data: DictConfig) -> tuple[np.ndarray, np.ndarray]:
+    """Passes and trials of each row; an untested row has no trials."""
+    column = table.column(data.outcome, "data.outcome")
+    tested = ~table.blanks(column)
+    if not tested.any():
+        raise InputError(f"{table.path}: column {column!r} (data.outcome) holds no results.")
+    passes, trials = np.zeros(len(table)), tested.astype(float)
+    if data.trials is None:
+        if data.counts is not None:
+            raise InputError("data.counts needs data.trials, the column of tests in each row.")
+        _check_flags(table.keep(tested), column, data.pass_value)
+        passes[tested] = read_passes(table.keep(tested), column, pass_value=data.pass_value)
+    else:
+        if data.pass_value is not None:
+            raise InputError("With data.trials, use data.counts instead of data.pass_value.")
+        passes[tested], trials[tested] = read_counts(
+            table.keep(tested), column, table.column(data.trials, "data.trials"), counts=data.counts
+        )
+    if untested := table.rows[trials == 0].tolist():
+        notice(f"Rows without a result were only predicted: {listed(untested)}.")
+    return passes, trials
+
+
+def _check_flags(table: Table, column: str, pass_value: object) -> None:
+    """Name the key that is missing where the outcome is a count, or has labels of its own."""
+    if pass_value is not None:
+        return
+    try:
+        table.flags(column)
+    except InputError as error:
+        raise InputError(
+            f"{error}\nFor other labels, set data.pass_value. For counts, set data.trials."
+        ) from error
+
+
+def _factors(
+    table: Table, cfg: DictConfig, job: Job, tested: np.ndarray
+) -> tuple[pd.DataFrame, "ImageFeatures | None"]:
+    data = cfg.data
+    roles = {f"data.{key}": data[key] for key in ("outcome", "trials", "id", "image", "mask")}
+    if isinstance(data.pixel_size, str) and table.has(data.pixel_size):
+        roles["data.pixel_size"] = data.pixel_size
+    names = table.covariate_names(data.covariates, roles)
+    if table.column(data.outcome) in names:
+        raise InputError(f"{data.outcome} is the outcome. Take it out of data.covariates.")
+    factors = table.covariates(names)
+    if data.image is None:
+        return factors, None
+    from grainlife.tasks.imaging import image_features
+
+    images = image_features(table, cfg, job, learn_from=tested)
+    if clashes := factors.columns.intersection(images.frame.columns).tolist():
+        raise InputError(
+            f"{table.path} has columns named as the image features are: {listed(clashes)}. "
+            "Rename them, or leave them out of data.covariates."
+        )
+    return pd.concat([factors, images.frame], axis=1), images
+
+
+def _row_warnings(
+    selection: Selection, factors: pd.DataFrame, images: "ImageFeatures | None"
+) -> pd.Series:
+    """Blanks and unseen values count only in selected columns: among many, some always stray."""
+    encoder, chosen = selection.candidates.encoder, selection.selected_columns
+    notes = replace(encoder, columns=[c for c in encoder.columns if c.name in chosen])
+    found = notes.row_warnings(factors)
+    lines = ["; ".join(found.get(row, [])) for row in range(len(factors))]
+    if images is not None:
+        lines = [
+            "; ".join(filter(None, pair)) for pair in zip(lines, images.row_warnings, strict=True)
+        ]
+    return pd.Series(lines, name="warning")
