@@ -2,3 +2,4 @@
 defaults:
   - phase_fraction
   - autologistic
+  - two_point

@@ -150,8 +150,8 @@ def _tiff_page(path: Path, number: int) -> Page | None:
         values = values.reshape(page.imagelength, page.imagewidth, page.samplesperpixel)
         white = 1.0 if values.dtype.kind == "f" else 2.0**page.bitspersample - 1
         if page.photometric == _PALETTE and page.colormap is not None:
-            white = 65535.0 if page.colormap.max() > 255 else 255.0
-            values = page.colormap.T[values[..., 0].astype(np.uint16)]
+            colours, white = _palette(page.colormap)
+            values = colours[values[..., 0].astype(np.uint16)]
         elif page.photometric == _WHITE_IS_ZERO:
             values = np.float32(white) - values[..., :1]
         elif not {1, 2} & set(page.extrasamples):  # no extra channel is opacity
@@ -160,7 +160,15 @@ def _tiff_page(path: Path, number: int) -> Page | None:
     if orientation >= 5:
         values = values.swapaxes(0, 1)
     rows, columns = (-1 if orientation in flip else 1 for flip in ((3, 4, 7, 8), (2, 3, 6, 7)))
-    return _as_grey(values[::rows, ::columns], white, eight_bit=page.photometric == _PALETTE)
+    return _as_grey(values[::rows, ::columns], white)
+
+
+def _palette(colormap: np.ndarray) -> tuple[np.ndarray, float]:
+    """Colours and their white. Writers put 8-bit colours into the 16 bits in three ways."""
+    for scale in (257, 256, 1):
+        if not np.any(colormap % scale) and colormap.max() // scale <= 255:
+            return (colormap.T // scale).astype(np.uint8), 255.0
+    return colormap.T, 65535.0
 
 
 def _pillow_page(path: Path, number: int) -> Page:
@@ -173,7 +181,7 @@ def _pillow_page(path: Path, number: int) -> Page:
     return _as_grey(np.atleast_3d(np.asarray(image.convert(mode))), 255.0)
 
 
-def _as_grey(values: np.ndarray, white: float, *, eight_bit: bool = False) -> Page:
+def _as_grey(values: np.ndarray, white: float) -> Page:
     """From rows by columns by channels: grey or RGB, with or without opacity."""
     channels = values.shape[2]
     grey = values[..., 1 if channels >= 3 else 0].astype(np.float32, order="C")
@@ -181,15 +189,14 @@ def _as_grey(values: np.ndarray, white: float, *, eight_bit: bool = False) -> Pa
         # Written round green so that equal channels give exactly their own level.
         grey += 0.299 * (values[..., 0] - grey) + 0.114 * (values[..., 2] - grey)
     grey /= white
-    shown_white = 255.0 if eight_bit else white
     if channels not in (2, 4) or (solid := values[..., -1] == values[..., -1].max()).all():
-        return Page(grey, shown_white)
+        return Page(grey, white)
     rows, columns = np.flatnonzero(solid.any(axis=1)), np.flatnonzero(solid.any(axis=0))
     box = np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
     if solid[box].all():  # a transparent margin
-        return Page(grey[box], shown_white)
+        return Page(grey[box], white)
     opacity = (values[..., -1] / white).astype(np.float32)
-    return Page(grey * opacity + 1 - opacity, shown_white, see_through=True)
+    return Page(grey * opacity + 1 - opacity, white, see_through=True)
 
 
 def resized(grey: np.ndarray, rows: int, columns: int) -> np.ndarray:

@@ -62,6 +62,7 @@ class PixelLoss:
     """The loss of an image whose pixels lie anywhere from 0 to 1."""
 
     def __init__(self, image: np.ndarray, neighbourhood: Neighbourhood) -> None:
+        self._neighbourhood, self._shape = neighbourhood, image.shape
         self.matrix, self.centres = neighbourhood.pixel_matrix(image)
 
     def __call__(self, coefficients: np.ndarray) -> Derivatives:
@@ -74,6 +75,22 @@ class PixelLoss:
             (chance - self.centres) @ self.matrix / pixels,
             (self.matrix.T * (chance * (1 - chance))) @ self.matrix / pixels,
         )
+
+    def mixed_derivative(self, coefficients: np.ndarray, direction: np.ndarray) -> np.ndarray:
+        """How the loss's slope along `direction` changes with each pixel of the image."""
+        around = self._neighbourhood
+        places = around.framed(np.arange(np.prod(self._shape)).reshape(self._shape))
+        scored = around.window(places).shape
+        chance = expit(self.matrix @ coefficients).reshape(scored)
+        along = (self.matrix @ direction).reshape(scored)
+        residual, bend = chance - self.centres.reshape(scored), chance * (1 - chance) * along
+        change = np.zeros(places.shape)
+        around.window(change)[:] = -along
+        for (dy, dx), owner in zip(around.offsets.tolist(), around.owners.tolist(), strict=True):
+            as_neighbour = residual * direction[owner] + bend * coefficients[owner]
+            around.window(change, dy, dx)[:] += as_neighbour
+        # A wrapped frame shows some pixels twice.
+        return np.bincount(places.ravel(), change.ravel()).reshape(self._shape) / along.size
 
 
 @njit(cache=True, nogil=True)

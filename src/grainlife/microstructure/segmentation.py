@@ -146,7 +146,7 @@ def _is_white_noise(grey: np.ndarray) -> bool:
     margin = 1.02 + 5 / np.sqrt(grey.size)
     for lines in (grey, grey.T):
         lines = lines[:: max(grey.size // 250_000, 1)]
-        near, *far = (np.mean((lines[:, lag:] - lines[:, :-lag]) ** 2) for lag in (1, 3, 8))
-        if max(far) > margin * near:
+        near, *far = (np.var(lines[:, lag:] - lines[:, :-lag]) for lag in (1, 2, 5))
+        if max(far) > margin * near or near > margin * min(far):
             return False
     return True

@@ -1,6 +1,6 @@
 """Figures of micrographs and of what is measured in them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,9 +8,11 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from grainlife.report.figures import COLOURS, label, new_figure
+from grainlife.microstructure import Reconstruction
+from grainlife.report.figures import COLOURS, GREY, label, new_figure
 
 _CLOSE_VIEW, _OVERVIEW = 220, 700
+_MARKERS = "os^DvP*X"
 
 Segmented = tuple[str, np.ndarray, tuple[int, int, int, int], np.ndarray, np.ndarray]
 """A name, the whole page, its margins (top, bottom, left, right), the grey picture, its phases."""
@@ -18,6 +20,8 @@ Segmented = tuple[str, np.ndarray, tuple[int, int, int, int], np.ndarray, np.nda
 
 def _stretched(grey: np.ndarray) -> np.ndarray:
     low, high = np.percentile(grey, [0.5, 99.5])
+    if low == high:
+        low, high = grey.min(), grey.max()
     return np.clip((grey - low) / ((high - low) or 1), 0, 1)
 
 
@@ -48,4 +52,90 @@ def segmentation_figure(panels: Iterable[Segmented], count: int) -> Figure:
         below.imshow(colour)
         below.set_axis_off()
         below.set_title(f"phase 1: {phases.mean():.1%}", fontsize=9)
+    return figure
+
+
+def coupling_figure(maps: Sequence[tuple[str, np.ndarray]]) -> Figure:
+    """Named coupling maps side by side, on one colour scale."""
+    figure, axes = new_figure(1, len(maps), width=2.1 * len(maps) + 1, height=2.5, squeeze=False)
+    most = max(np.nanmax(np.abs(grid)) for _, grid in maps) or 1
+    for panel, (name, grid) in zip(axes[0], maps, strict=True):
+        reach = len(grid) // 2
+        edge, ticks = reach + 0.5, range(-reach, reach + 1)
+        shown = panel.imshow(
+            grid, cmap="RdBu_r", vmin=-most, vmax=most, extent=(-edge, edge, edge, -edge)
+        )
+        for row, column in np.argwhere(~np.isnan(grid)):
+            value = grid[row, column]
+            style = {
+                "color": "white" if abs(value) > 0.6 * most else "black",
+                "size": 10 - 2 * reach,
+            }
+            text = f"{value:.{2 if most > 0.1 else 3}f}" if value else "0"
+            panel.text(column - reach, row - reach, text, ha="center", va="center", **style)
+        panel.set(xticks=ticks, yticks=ticks, xlabel="dx")
+        panel.set_title(label(name, 24), fontsize=9)
+    axes[0, 0].set_ylabel("dy")
+    figure.colorbar(shown, ax=axes[0], label="coupling", shrink=0.8)
+    return figure
+
+
+def cluster_figure(points: np.ndarray, clusters: np.ndarray, labels: np.ndarray | None) -> Figure:
+    """Colour shows the cluster (from 1), and the marker shows the label."""
+    figure, axes = new_figure(height=4.2)
+    colours = np.array(COLOURS)[(clusters - 1) % len(COLOURS)]
+    known = [] if labels is None else sorted({name for name in labels if name is not None})
+    marked = np.zeros(len(points), dtype=bool)
+    for cluster in np.unique(clusters)[: len(COLOURS)]:
+        axes.plot([], [], color=COLOURS[cluster - 1], linewidth=7, label=f"cluster {cluster}")
+    for name, marker in zip(known, _MARKERS, strict=False):
+        own = labels == name
+        axes.scatter(*points[own].T, c=colours[own], marker=marker, alpha=0.8)
+        axes.scatter([], [], color=GREY, marker=marker, label=label(name, 24))
+        marked |= own
+    axes.scatter(*points[~marked].T, c=colours[~marked], marker="." if known else "o")
+    axes.set(xlabel="first principal component", ylabel="second principal component")
+    figure.legend(loc="outside right upper", frameon=False)
+    return figure
+
+
+def gallery_figure(rows: Sequence[Sequence[tuple[str, np.ndarray]]]) -> Figure:
+    """Rows of named pictures."""
+    across = max(map(len, rows))
+    size = {"width": max(2.2 * across, 3.5), "height": 2.1 * len(rows)}
+    figure, axes = new_figure(len(rows), across, squeeze=False, **size)
+    for panel in axes.flat:
+        panel.set_axis_off()
+    for panels, row in zip(axes, rows, strict=True):
+        for panel, (name, grey) in zip(panels, row, strict=False):
+            _show(panel, grey)
+            panel.set_title(label(name, 28), fontsize=9)
+    return figure
+
+
+def reconstruction_figure(original: np.ndarray, result: Reconstruction) -> Figure:
+    """Both images at one scale, and their two-point probabilities along rows and columns."""
+    figure, axes = new_figure(1, 3, width=9, height=3.1)
+    made, curves = result.image, (result.original_curve, result.curve)
+    side = min(*original.shape, *made.shape)
+    named = zip(("original", "reconstruction"), (original, made), curves, ("-", "--"), strict=True)
+    for panel, (name, image, curve, style) in zip(axes, named, strict=False):
+        _show(panel, _middle(image, side))
+        panel.set_title(f"{name}, phase 1: {image.mean():.1%}", fontsize=9)
+        for line, way, colour in zip(curve, ("rows", "columns"), COLOURS, strict=False):
+            axes[2].plot(line, style, color=colour, label=f"{name}, along {way}")
+    axes[2].set(xlabel="distance in pixels", ylabel="chance that both are phase 1", ylim=0)
+    axes[2].legend(fontsize=7, frameon=False)
+    return figure
+
+
+def history_figure(history: Mapping[str, Sequence[float]], otsu: float) -> Figure:
+    """The course of end-to-end training."""
+    figure, axes = new_figure(1, len(history), width=9, height=2.8)
+    for panel, (name, values) in zip(axes, history.items(), strict=True):
+        panel.plot(values)
+        panel.set(xlabel="step", ylabel=name, yscale="log" if name == "penalty" else "linear")
+        if name == "threshold":
+            panel.axhline(otsu, color=GREY, linestyle=":", label="Otsu's threshold")
+            panel.legend(frameon=False)
     return figure

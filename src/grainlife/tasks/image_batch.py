@@ -1,7 +1,7 @@
 """Work through many image files on all cores, and tell the user what was done to them."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -10,7 +10,11 @@ from joblib import cpu_count
 
 from grainlife.io.images import MAX_PIXELS
 from grainlife.problems import InputError, Progress, listed, notice, warn
-from grainlife.tasks.image_preparation import SAME_SIZE, Margins, Micrograph, Preparation
+from grainlife.tasks.image_preparation import SAME_SIZE, Margins, Micrograph, Preparation, Prepared
+from grainlife.tasks.image_sources import ImageRow, Source
+
+Describe = Callable[[np.ndarray, np.ndarray], np.ndarray]
+"""From a grey picture and its phases to feature values."""
 
 _MOST_THREADS = 8
 
@@ -26,47 +30,74 @@ class Measured:
     doubts: tuple[str, ...]
 
 
-def measure_all(
-    micrographs: Sequence[Micrograph],
-    preparation: Preparation,
-    describe: Callable[[np.ndarray, np.ndarray], np.ndarray],
-    progress: Progress,
-    *,
-    keep_going: bool,
-) -> list[Measured | InputError]:
-    """Each file's result or what is wrong with it. Without `keep_going`, up to the first error."""
+class Batch:
+    """The distinct files of some rows. A bad one is an error or, with `skip_bad`, is left out."""
 
-    def attempt(micrograph: Micrograph) -> Measured | InputError:
+    def __init__(self, rows: Sequence[ImageRow], *, skip_bad: bool) -> None:
+        self._places = {source: row.place for row in reversed(rows) for source in row.sources}
+        self.skip_bad = skip_bad
+        self.usable: dict[Source, Micrograph] = {}
+        self.refused: list[str] = []
+        for source in distinct_sources(rows):
+            try:
+                self.usable[source] = Micrograph.of(source)
+            except InputError as error:
+                self._refuse(source, error)
+
+    def _refuse(self, source: Source, error: InputError) -> None:
+        place = self._places.pop(source)
+        line = f"{place}: {error}" if place else str(error)
+        if not self.skip_bad:
+            raise InputError(f"{line}\nReplace the image or remove its row.") from error
+        self.usable.pop(source, None)
+        self.refused.append(line)
+        if not self._places:
+            raise InputError("\n".join(["No image can be used.", *self.refused[:10]])) from error
+
+    def pages(
+        self, sources: Sequence[Source], preparation: Preparation, progress: Progress
+    ) -> Iterator[Prepared]:
+        """The first page of each source, one at a time."""
+        for done, source in enumerate(sources):
+            progress(done, len(sources))
+            try:
+                yield preparation(self.usable[source])
+            except InputError as error:
+                self._refuse(source, error)
+
+    def measure(
+        self, preparation: Preparation, describe: Describe, progress: Progress
+    ) -> dict[Source, Measured]:
+        # Decoding, filtering and fitting all release the interpreter lock, so threads suffice.
+        # Together they hold no more pixels than one file may.
+        largest = max(
+            m.file.pixels * max(preparation.zoom(m), 1) ** 2 for m in self.usable.values()
+        )
+        threads = min(cpu_count(), _MOST_THREADS, MAX_PIXELS / max(largest, 1))
+        pool = ThreadPoolExecutor(max(int(threads), 1))
+        measured = {}
         try:
-            return _measure(micrograph, preparation, describe)
-        except InputError as error:
-            return error
-
-    # Decoding, filtering and fitting all release the interpreter lock, so threads suffice.
-    largest = max(
-        (m.file.pixels * max(preparation.zoom(m), 1) ** 2 for m in micrographs), default=1
-    )
-    threads = max(min(cpu_count(), _MOST_THREADS, int(MAX_PIXELS / max(largest, 1))), 1)
-    results: list[Measured | InputError] = []
-    pool = ThreadPoolExecutor(threads)
-    try:
-        for result in pool.map(attempt, micrographs):
-            results.append(result)
-            progress(len(results), len(micrographs))
-            if isinstance(result, InputError) and not keep_going:
-                break
-    finally:
-        pool.shutdown(cancel_futures=True)
-    return results
+            work = {
+                s: pool.submit(_measure, m, preparation, describe) for s, m in self.usable.items()
+            }
+            for done, (source, result) in enumerate(work.items(), start=1):
+                try:
+                    measured[source] = result.result()
+                except InputError as error:
+                    self._refuse(source, error)
+                progress(done, len(work))
+        finally:
+            pool.shutdown(cancel_futures=True)
+        return measured
 
 
-def _measure(
-    micrograph: Micrograph,
-    preparation: Preparation,
-    describe: Callable[[np.ndarray, np.ndarray], np.ndarray],
-) -> Measured:
+def distinct_sources(rows: Iterable[ImageRow]) -> list[Source]:
+    return list(dict.fromkeys(source for row in rows for source in row.sources))
+
+
+def _measure(micrograph: Micrograph, preparation: Preparation, describe: Describe) -> Measured:
     values, fractions, margins = [], [], []
-    doubts = scale_doubts(micrograph, preparation)
+    doubts = _scale_doubts(micrograph, preparation)
     for number in preparation.pages(micrograph):
         page = preparation(micrograph, number)
         try:
@@ -80,7 +111,7 @@ def _measure(
     return Measured(micrograph, mean, fraction, margins[0], tuple(doubts))
 
 
-def scale_doubts(micrograph: Micrograph, preparation: Preparation) -> list[str]:
+def _scale_doubts(micrograph: Micrograph, preparation: Preparation) -> list[str]:
     """Features depend on magnification, so say where it could not simply be taken as it was."""
     own, common = micrograph.pixel_size, preparation.pixel_size
     if common and not own:

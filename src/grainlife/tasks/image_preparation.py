@@ -16,7 +16,7 @@ from grainlife.tasks.image_sources import Source
 SAME_SIZE = 0.01
 """Pixel sizes within this share of each other count as one."""
 _LEAST_SIDE = 8
-_FAINT = 0.03
+_FAINT, _RARE = 0.03, 1e-3
 
 Margins = tuple[int, int, int, int]
 """Pixels cut from the top, bottom, left and right."""
@@ -118,6 +118,8 @@ class Preparation:
         doubts = ["transparent pixels were taken as white"] if page.see_through else []
         if mask is None and _contrast(grey, phases) < _FAINT:
             doubts.append("the phases hardly differ in grey level, so there may be only one")
+        elif _nearly_one_phase(phases):
+            doubts.append("nearly all of the picture is one phase, so the features say little")
         return Prepared(page.grey, margins, grey, phases, tuple(doubts))
 
     def _for_levels(self, white: float) -> Segmenter:
@@ -192,6 +194,12 @@ def _resampled(
         if phases.all() or not phases.any():
             raise InputError("One phase vanishes at the common pixel size. Lower resample_to.")
     return np.clip(resized(grey, rows, columns), grey.min(), grey.max()), phases
+
+
+def _nearly_one_phase(phases: np.ndarray) -> bool:
+    """A few specks, or nothing above what may be an information bar."""
+    above = phases[: len(phases) * 4 // 5]
+    return not _RARE < np.count_nonzero(above) / above.size < 1 - _RARE
 
 
 def _contrast(grey: np.ndarray, phases: np.ndarray) -> float:

@@ -1,7 +1,6 @@
 """Image features for the rows of a table or the files of a folder, shared by several tasks."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -13,8 +12,8 @@ from grainlife.io.table import Table
 from grainlife.microstructure.extractor import FeatureExtractor
 from grainlife.problems import InputError, notice, warn
 from grainlife.report.micrographs import segmentation_figure
-from grainlife.tasks.image_batch import Measured, measure_all, tell
-from grainlife.tasks.image_preparation import Micrograph, Preparation, Prepared
+from grainlife.tasks.image_batch import Batch, Measured, distinct_sources, tell
+from grainlife.tasks.image_preparation import Preparation, Prepared
 from grainlife.tasks.image_sources import ImageRow, Source, table_rows
 from grainlife.tasks.job import Job
 
@@ -37,6 +36,23 @@ class ImageFeatures:
     """What is wrong with each file that was left out."""
     preparation: Preparation
     extractor: FeatureExtractor
+
+    def first_page(self, position: int) -> Prepared:
+        """A row's picture, read again: holding every one would not fit in memory."""
+        return self.preparation(self.files[self.rows[position].sources[0]].micrograph)
+
+    def file_table(self) -> pd.DataFrame:
+        """What was found in each file and done to it."""
+        names = {row.sources[0]: row.name for row in self.rows if len(row.sources) == 1}
+        records = []
+        for source, item in self.files.items():
+            sides = zip(item.margins, ("top", "bottom", "left", "right"), strict=True)
+            cropped = ", ".join(f"{pixels} px {side}" for pixels, side in sides if pixels)
+            size, doubts = item.micrograph.pixel_size or np.nan, "; ".join(item.doubts)
+            name = names.get(source, source.path.name)
+            records.append((name, size, cropped, item.phase_fraction, doubts))
+        columns = ["image", "um_per_pixel", "cropped", "phase_fraction", "warning"]
+        return pd.DataFrame(records, columns=columns)
 
 
 def image_features(
@@ -72,20 +88,19 @@ def row_features(
         )
     else:
         preparation, extractor = _restored(state)
-    refusals = _Refusals(rows, skip_bad)
-    opened = refusals.opened()
-    teaching = [row for k, row in enumerate(rows) if learn_from is None or learn_from[k]]
-    teachers = [s for s in dict.fromkeys(s for row in teaching for s in row.sources) if s in opened]
+    batch = Batch(rows, skip_bad=skip_bad)
+    teachers = distinct_sources(
+        r for k, r in enumerate(rows) if learn_from is None or learn_from[k]
+    )
     if state is None:
-        _learn([opened[source] for source in teachers], preparation, extractor, cfg.seed, job)
-
+        _learn(batch, teachers, preparation, extractor, cfg.seed, job)
     with job.progress("Reading images") as progress:
-        results = measure_all(
-            list(opened.values()), preparation, extractor, progress, keep_going=skip_bad
-        )
-    files = refusals.measured(dict(zip(opened, results, strict=False)))
+        files = batch.measure(preparation, extractor, progress)
     kept = [row for row in rows if all(source in files for source in row.sources)]
-    refusals.tell(any_left=bool(kept))
+    if not kept:
+        raise InputError("\n".join(["Every row has a bad image.", *batch.refused[:10]]))
+    for line in batch.refused:
+        warn(f"Left out {line}")
     tell(files.values(), preparation)
 
     learners = None if state else [source for source in teachers if source in files]
@@ -106,7 +121,7 @@ def row_features(
     doubts = [_row_doubts(row, files, state["masked"]) for row in kept]
     if state["masked"] and not all(source.mask for source in files):
         warn("The model learnt from masks, but some of these images have none. Set data.mask.")
-    return ImageFeatures(frame, state, doubts, kept, files, refusals.lines, preparation, extractor)
+    return ImageFeatures(frame, state, doubts, kept, files, batch.refused, preparation, extractor)
 
 
 def _plain(section: DictConfig) -> dict[str, Any]:
@@ -135,53 +150,14 @@ def _restored(state: dict[str, Any]) -> tuple[Preparation, FeatureExtractor]:
     return preparation, extractor
 
 
-class _Refusals:
-    """Raises for the first bad file or, with `skip`, collects them all."""
-
-    def __init__(self, rows: list[ImageRow], skip: bool) -> None:
-        self._places: dict[Source, str] = {}
-        for row in rows:
-            for source in row.sources:
-                self._places.setdefault(source, row.place)
-        self._skip = skip
-        self.lines: list[str] = []
-
-    def _add(self, source: Source, error: InputError) -> None:
-        place = self._places[source]
-        line = f"{place}: {error}" if place else str(error)
-        if not self._skip:
-            raise InputError(f"{line}\nReplace the image or remove its row.") from error
-        self.lines.append(line)
-
-    def opened(self) -> dict[Source, Micrograph]:
-        opened = {}
-        for source in self._places:
-            try:
-                opened[source] = Micrograph.of(source)
-            except InputError as error:
-                self._add(source, error)
-        return opened
-
-    def measured(self, results: dict[Source, Measured | InputError]) -> dict[Source, Measured]:
-        for source, result in results.items():
-            if isinstance(result, InputError):
-                self._add(source, result)
-        return {source: item for source, item in results.items() if isinstance(item, Measured)}
-
-    def tell(self, *, any_left: bool) -> None:
-        if not any_left:
-            raise InputError("\n".join(["No image can be used.", *self.lines[:10]]))
-        for line in self.lines:
-            warn(f"Left out {line}")
-
-
 def spread(items: Sequence[_Item], most: int) -> list[_Item]:
     """At most `most` items, evenly from first to last."""
     return [items[k] for k in np.linspace(0, len(items) - 1, min(most, len(items))).astype(int)]
 
 
 def _learn(
-    micrographs: list[Micrograph],
+    batch: Batch,
+    teachers: list[Source],
     preparation: Preparation,
     extractor: FeatureExtractor,
     seed: int,
@@ -189,15 +165,19 @@ def _learn(
 ) -> None:
     """Settle everything that the settings leave to the images."""
 
-    def sample(most: int, doing: str) -> Iterator[Prepared]:
-        chosen = spread(micrographs, most)
-        with job.progress(doing) as progress:
-            for done, micrograph in enumerate(chosen):
-                progress(done, len(chosen))
-                with suppress(InputError):  # named when its own features are due
-                    yield preparation(micrograph)
+    def usable() -> list[Source]:
+        return [source for source in teachers if source in batch.usable]
 
-    preparation.learn_pixel_size(micrographs)
+    def sample(most: int, doing: str) -> Iterator[Prepared]:
+        with job.progress(doing) as progress:
+            yield from batch.pages(spread(usable(), most), preparation, progress)
+
+    sizes = {batch.usable[source].pixel_size for source in usable()}
+    if batch.skip_bad and len(sizes) > 1 and preparation.settings["resample_to"] == "auto":
+        # A file that will be left out must not set the scale of the others.
+        with job.progress("Checking images") as progress:
+            batch.measure(preparation, lambda grey, phases: np.empty(0), progress)
+    preparation.learn_pixel_size([batch.usable[source] for source in usable()])
     if extractor.needs_penalty:
         pages = sample(_PENALTY_IMAGES, "Choosing the penalty")
         extractor.learn_penalty((page.phases for page in pages), seed)
@@ -271,15 +251,6 @@ def show_segmentations(features: ImageFeatures, job: Job) -> None:
         "Below: a close view with phase 1 in orange. Check that it marks the phase you mean.",
         tag="images/segmentation",
     )
-    notable_first = sorted(files, key=lambda item: not (item.doubts or any(item.margins)))
-    job.report.table(pd.DataFrame(map(_description, notable_first)), most=12)
-
-
-def _description(item: Measured) -> dict[str, Any]:
-    sides = zip(("top", "bottom", "left", "right"), item.margins, strict=True)
-    return {
-        "image": item.micrograph.path.name,
-        "µm per pixel": item.micrograph.pixel_size or np.nan,
-        "pixels cropped": ", ".join(f"{count} {side}" for side, count in sides if count) or "none",
-        "phase fraction": item.phase_fraction,
-    }
+    described = features.file_table()
+    plain = (described["cropped"] == "") & (described["warning"] == "")
+    job.report.table(described.iloc[np.argsort(plain.to_numpy(), kind="stable")], most=12)

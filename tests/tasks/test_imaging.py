@@ -1,0 +1,230 @@
+import copy
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+import tifffile
+import torch
+import torchvision
+from PIL import Image, ImageDraw
+from scipy import ndimage
+
+from grainlife.config import EXAMPLES, load_config
+from grainlife.io.table import table_from
+from grainlife.microstructure import Autologistic
+from grainlife.problems import InputError
+from grainlife.tasks import image_preparation
+from grainlife.tasks.imaging import image_features
+from grainlife.tasks.job import Job
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+def steel(name):
+    return np.array(Image.open(EXAMPLES / "micrographs" / f"{name}.png"))
+
+
+@pytest.fixture
+def measure(tmp_path):
+    """Features of a table with these columns. Files a, b and c are there to be named."""
+    for name, source in zip("abc", ("even_1", "banded_1", "even_2"), strict=True):
+        Image.fromarray(steel(source)).save(tmp_path / f"{name}.png")
+
+    def run(image, *words, state=None, learn_from=None, **columns):
+        table = pd.DataFrame({"id": range(len(image)), "image": image, **columns})
+        table.to_csv(tmp_path / "t.csv", index=False)
+        roles = {f"data.{name}": name for name in ("image", *columns)}
+        cfg = load_config(["task=features", *words], {"data.table": tmp_path / "t.csv", **roles})
+        job = Job(tmp_path, tmp_path)
+        try:
+            return image_features(
+                table_from(cfg.data), cfg, job, state=state, learn_from=learn_from
+            )
+        finally:
+            job.board.close()
+
+    return run
+
+
+def is_plain(value):
+    if isinstance(value, dict):
+        return all(type(key) is str and is_plain(item) for key, item in value.items())
+    if isinstance(value, list):
+        return all(map(is_plain, value))
+    return type(value) in (str, int, float, bool, type(None), np.ndarray)
+
+
+def test_rows_average_their_files_and_each_file_is_read_once(measure, monkeypatch):
+    reads, read_page = [], image_preparation.read_page
+    monkeypatch.setattr(image_preparation, "read_page", lambda *a: reads.append(a) or read_page(*a))
+    frame = measure(["a.png", "b.png", "a.png; b.png", "a.png"]).frame
+    assert len(reads) == 2
+    assert frame.iloc[2].to_numpy() == pytest.approx(frame.iloc[:2].mean().to_numpy())
+    assert frame["lambda_0_-1"][1] > frame["lambda_-1_0"][1] + 1  # bands run along the rows
+
+
+def test_a_state_gives_the_same_bits_whatever_the_table_and_settings(measure):
+    words = "features=[autologistic,glcm]", "features.penalty=auto", "images.phase=dark"
+    first = measure(["a.png", "b.png", "c.png"], *words, pixel_size=[0.2, 0.3, 0.2])
+    again = measure(["b.png"], "images.denoise=3", state=first.state, pixel_size=[0.3])
+    assert is_plain(first.state)
+    assert again.frame.iloc[0].equals(first.frame.iloc[1])
+    assert "resampled to 0.2" in again.row_warnings[0] and first.row_warnings[0] == ""
+
+
+def test_only_training_rows_are_learnt_from(measure):
+    words, sizes = ("features.penalty=auto",), [0.2, 0.4, 0.4]
+    files, training = ["a.png", "b.png", "c.png"], np.array([True, False, False])
+    alone = measure(files[:1], *words, pixel_size=sizes[:1])
+    assert measure(files, *words, pixel_size=sizes, learn_from=training).state == alone.state
+
+
+def test_resampling_removes_the_effect_of_magnification(measure, tmp_path):
+    Image.fromarray(steel("even_1")).resize((320, 320), Image.BICUBIC).save(tmp_path / "big.png")
+    files, sizes = ["a.png", "big.png"], [0.2, 0.1]
+    with pytest.warns(UserWarning, match="were not resampled"):
+        apart = measure(files, "images.resample_to=none", pixel_size=sizes).frame
+    together = measure(files, pixel_size=sizes).frame
+    assert together["two_point_0_6"].diff().abs()[1] < 0.01 < 0.2 < apart["two_point_0_6"].diff()[1]
+
+
+def test_unknown_pixel_sizes_are_told(measure):
+    partly = measure(["a.png", "b.png"], pixel_size=[0.2, None])
+    assert partly.row_warnings[0] == "" and "unknown" in partly.row_warnings[1]
+    with pytest.warns(UserWarning, match="pixel size is unknown"):
+        unscaled = measure(["a.png"])
+    assert (
+        "unknown scale" in measure(["a.png"], state=unscaled.state, pixel_size=[1]).row_warnings[0]
+    )
+
+
+@pytest.mark.parametrize("suffix", ["png", "jpg"])
+def test_a_bar_is_cropped_and_reported(measure, tmp_path, suffix):
+    page = Image.fromarray(np.pad(steel("even_1"), ((0, 27), (0, 0))))
+    ImageDraw.Draw(page).text((4, 168), "20.0 kV  SE  5 um", fill=255)
+    page.save(tmp_path / f"bar.{suffix}")
+    with pytest.warns(UserWarning, match="bar of 27 rows was cut from the bottom"):
+        found = measure(["a.png", f"bar.{suffix}"]).frame
+    assert found.iloc[1].equals(found.iloc[0]) or suffix == "jpg"
+    for crop, same in (("27", True), ("[0,27,0,0]", True), ("none", False)):
+        by_hand = measure([f"bar.{suffix}"], f"images.crop={crop}").frame
+        assert np.array_equal(by_hand.iloc[0], found.iloc[1]) == same
+
+
+def test_fixed_thresholds_in_shares_and_in_levels(measure):
+    for threshold in ("0.5", "127.5"):
+        found = measure(["a.png"], f"images.threshold={threshold}", "images.denoise=0")
+        assert found.frame["phase_fraction"][0] == np.mean(steel("even_1") > 127)
+
+
+def test_pages_are_averaged_or_picked(measure, tmp_path):
+    tifffile.imwrite(tmp_path / "two.tif", [steel("even_1"), steel("banded_1")])
+    frame = measure(["two.tif", "a.png;b.png", "b.png"]).frame.to_numpy()
+    assert np.array_equal(frame[0], frame[1])
+    assert np.array_equal(measure(["two.tif"], "images.page=2").frame.iloc[0], frame[2])
+
+
+def test_a_mask_replaces_the_threshold(measure, tmp_path):
+    mask = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(160, 160)), 2) > 0
+    Image.fromarray(mask.astype(np.uint8)).save(tmp_path / "m.png")
+    found = measure(["a.png"], "features=autologistic", mask=["m.png"])
+    assert np.array_equal(found.frame.iloc[0], Autologistic().coefficients(mask))
+    later = measure(["a.png", "a.png"], state=found.state, mask=["m.png", ""])
+    assert later.row_warnings[0] == "" and "no mask" in later.row_warnings[1]
+    Image.fromarray(mask[:99]).save(tmp_path / "short.png")
+    for bad, words in (("b.png", "more than two levels"), ("short.png", "one size")):
+        with pytest.raises(InputError, match=words):
+            measure(["a.png"], mask=[bad])
+
+
+def test_doubtful_pictures_get_a_row_warning(measure, tmp_path):
+    Image.fromarray(200 + steel("even_1") // 32).save(tmp_path / "faint.png")
+    Image.fromarray(np.pad([[True]], 30)).save(tmp_path / "speck.png")
+    faint, speck = measure(["faint.png", "speck.png"]).row_warnings
+    assert "hardly differ" in faint and "nearly all" in speck
+
+
+@pytest.mark.parametrize("penalty", ["0.001", "auto"])
+def test_a_bad_image_is_named_with_its_line(measure, tmp_path, penalty):
+    Image.new("L", (40, 40), 9).save(tmp_path / "flat.png")
+    (tmp_path / "text.png").write_text("not a picture")
+    for name, words in (("flat.png", "blank"), ("text.png", "cannot be read")):
+        with pytest.raises(InputError, match=f"line 3: .*{name}.*{words}"):
+            measure(["a.png", name], f"features.penalty={penalty}")
+
+
+def test_a_damaged_state_is_refused(measure):
+    state = measure(["a.png"]).state
+    places = [(key,) for key in state]
+    places += [(part, key) for part in ("images", "features") for key in state[part]]
+    for *parts, key in places:
+        for change in (dict.pop, lambda holder, key: holder.update({key: "junk"})):
+            broken = copy.deepcopy(state)
+            change(broken[parts[0]] if parts else broken, key)
+            with pytest.raises(InputError, match="damaged"):
+                measure(["a.png"], state=broken)
+    with pytest.raises(InputError, match="newer"):
+        measure(["a.png"], state=state | {"version": 99})
+
+
+def test_torch_is_not_imported():
+    code = "import sys, grainlife.tasks.features; assert 'torch' not in sys.modules"
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.fixture(scope="module")
+def network():
+    torch.manual_seed(1)
+    return torchvision.models.resnet18().eval()
+
+
+def test_resnet_weights_from_a_file_or_from_torchvision(measure, tmp_path, network, monkeypatch):
+    torch.save(network.state_dict(), tmp_path / "w.pt")
+    monkeypatch.setattr(
+        torchvision.models.WeightsEnum, "get_state_dict", lambda *_, **__: network.state_dict()
+    )
+    files = ["a.png", "b.png"]
+    local = measure(files, "features=resnet", f"features.resnet.weights={tmp_path / 'w.pt'}")
+    assert local.frame.equals(measure(files, "features=resnet").frame)
+    pictures = [torch.tensor(steel(name)).float() for name in ("even_1", "banded_1")]
+    batch = torch.stack([((x - x.mean()) / x.std()).expand(3, -1, -1) for x in pictures])
+    pooled = torch.nn.Sequential(*list(network.children())[:-1])(batch).detach()
+    gap = abs(local.frame["resnet_1"].diff()[1])
+    assert gap == pytest.approx(float((pooled[0] - pooled[1]).norm()), rel=1e-3)
+
+
+def test_resnet_weights_are_never_silently_random(measure, tmp_path, network, monkeypatch):
+    def offline(*_, **__):
+        raise OSError("no network")
+
+    monkeypatch.setattr(torchvision.models.WeightsEnum, "get_state_dict", offline)
+    torch.save({"conv1.weight": network.conv1.weight}, tmp_path / "part.pt")
+    torch.save(torch.nn.ReLU(), tmp_path / "object.pt")
+    cases = {"imagenet": "could not fetch", "part.pt": "not those of", "object.pt": "plain weights"}
+    monkeypatch.chdir(tmp_path)
+    for weights, words in cases.items():
+        with pytest.raises(InputError, match=words):
+            measure(["a.png"], "features=resnet", f"features.resnet.weights={weights}")
+
+
+def test_resnet_from_scratch_is_seeded_and_kept(measure):
+    words = "features=[resnet,phase_fraction]", "features.resnet.weights=scratch"
+    words += ("features.resnet.steps=2",)
+    files = ["a.png", "b.png", "c.png"]
+    first = measure(files, *words)
+    assert list(first.frame) == ["phase_fraction", "resnet_1", "resnet_2"]
+    assert is_plain(first.state)
+    assert first.frame.equals(measure(files, *words).frame)
+    assert measure(["c.png"], state=first.state).frame.iloc[0].equals(first.frame.iloc[2])
+
+
+def test_contrastive_training_learns():
+    from grainlife.microstructure.resnet import ResNetFeatures
+
+    noise = np.random.default_rng(0).normal(size=(48, 48))
+    blurs = (0, 2), (2, 0), (0, 0), (2, 2)
+    resnet = ResNetFeatures({"architecture": "resnet18", "components": 2, "steps": 12})
+    losses = resnet.train([ndimage.gaussian_filter(noise, blur)[:32] for blur in blurs])
+    assert np.mean(losses[-3:]) < 0.6 * losses[0]
