@@ -1,6 +1,8 @@
 """The `grainlife` command: a config in, one task out."""
 
+import os
 import sys
+import tempfile
 from collections.abc import Sequence
 from importlib import metadata
 from pathlib import Path
@@ -57,12 +59,24 @@ def _dispatch(words: list[str], flags: set[str]) -> int:
     return 0
 
 
+def _is_secondary_process(cfg: "DictConfig") -> bool:
+    """Under DDP every process runs the whole task, and only the first keeps its results."""
+    trainer = cfg.get("trainer", {})
+    several = trainer.get("devices", 1) != 1 or trainer.get("num_nodes", 1) != 1
+    ranks = ("RANK", "LOCAL_RANK", "NODE_RANK", "SLURM_PROCID")
+    return several and any(os.environ.get(name, "0") != "0" for name in ranks)
+
+
 def run(cfg: "DictConfig") -> None:
     """Run one config into its results folder and print the summary."""
     from grainlife.config import input_paths
     from grainlife.io.results import new_dated_folder, staged
     from grainlife.tasks.job import Job, execute
 
+    if _is_secondary_process(cfg):
+        with tempfile.TemporaryDirectory() as scratch:
+            execute(cfg, Job(Path(scratch), Path(scratch)))
+        return
     out = new_dated_folder() if cfg.out is None else Path(str(cfg.out)).expanduser()
     try:
         with staged(out, overwrite=cfg.overwrite, inputs=input_paths(cfg)) as stage:

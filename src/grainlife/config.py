@@ -24,7 +24,15 @@ _ROOT = _SHIPPED if _SHIPPED.is_dir() else Path(__file__).parents[2]
 CONF, EXAMPLES = _ROOT / "conf", _ROOT / "data"
 
 DEFAULT_EXPERIMENT = "dp_steel"
-INPUT_KEYS = ("data.table", "data.images", "checkpoint", "system.tree")
+INPUT_KEYS = (
+    "data.table",
+    "data.images",
+    "checkpoint",
+    "system.tree",
+    "correlation",
+    "inputs",
+    "points",
+)
 """Keys that name an input: it must exist, and no run may replace it."""
 
 OmegaConf.register_new_resolver("example", lambda name: str(EXAMPLES / name), replace=True)

@@ -9,7 +9,9 @@ _LASTED = {
     *("runout", "ro", "s", "suspended", "suspension", "censored", "c", "survived", "unbroken"),
     *("pass", "passed", "p", "success", "ok", "intact", "notfailed", "nofailure"),
 }
-_NAMES_SURVIVAL = re.compile(r"cens|runout|suspen|surviv|intact|unbroken|notfail|nofail|^ro$|alive")
+_NAMES_SURVIVAL = re.compile(
+    r"cens|runout|suspen|surviv|intact|unbroken|notfail|nofail|^ro$|alive|^pass(ed)?$|^ok$"
+)
 _NAMES_FAILURE = re.compile(r"fail|event|status|broke|fracture")
 
 

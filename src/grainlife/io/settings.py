@@ -16,7 +16,7 @@ from grainlife.problems import InputError
 FORMAT_VERSION = 1
 _PACKAGES = (
     *("grainlife", "torch", "torchvision", "lightning", "hydra-core", "numpy", "scipy", "pandas"),
-    *("numba", "scikit-learn", "scikit-image", "polyagamma", "pycox"),
+    *("numba", "scikit-learn", "scikit-image", "polyagamma", "pycox", "oxidd"),
 )
 
 

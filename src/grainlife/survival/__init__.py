@@ -1,7 +1,20 @@
 """Life models for tests with run-outs."""
 
+from grainlife.survival.estimators import CoxLinear, CoxMLP, LogisticHazard, Weibull
 from grainlife.survival.lives import Lives
 from grainlife.survival.losses import cox_loss
+from grainlife.survival.model import LifeModel
 from grainlife.survival.ranking import concordance
+from grainlife.survival.training import Training
 
-__all__ = ["Lives", "concordance", "cox_loss"]
+__all__ = [
+    "CoxLinear",
+    "CoxMLP",
+    "LifeModel",
+    "Lives",
+    "LogisticHazard",
+    "Training",
+    "Weibull",
+    "concordance",
+    "cox_loss",
+]

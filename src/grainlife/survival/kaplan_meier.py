@@ -16,6 +16,7 @@ class ProductLimit:
     times: np.ndarray
     passing: np.ndarray
     """The share of those at risk that get past each time."""
+    at_risk: np.ndarray
 
     def between(self, start: np.ndarray | float, stop: np.ndarray | float) -> np.ndarray:
         """The chance of getting through (start, stop]. It recovers after a time that none pass."""
@@ -26,6 +27,17 @@ class ProductLimit:
     def at(self, times: np.ndarray | float) -> np.ndarray:
         return self.between(-np.inf, times)
 
+    def bounds(self, time: float) -> tuple[float, float]:
+        """A 90% Wilson interval, on the sample size that Greenwood's variance implies."""
+        share, seen = float(self.at(time)), self.times <= time
+        size = self.at_risk[0] if len(self.times) else np.nan
+        if 1e-9 < share < 1:
+            greenwood = np.sum((1 / self.passing[seen] - 1) / self.at_risk[seen])
+            size = (1 - share) / (share * greenwood)
+        pad = 1.645**2 / size
+        half = np.sqrt(pad * share * (1 - share) + pad**2 / 4)
+        return (share + pad / 2 - half) / (1 + pad), (share + pad / 2 + half) / (1 + pad)
+
 
 def _product_limit(lives: Lives, gone_first: np.ndarray) -> ProductLimit:
     sets = RiskSets(lives.changed(strata=np.zeros_like(lives.strata)))
@@ -35,7 +47,7 @@ def _product_limit(lives: Lives, gone_first: np.ndarray) -> ProductLimit:
     tied = gone_first & (np.append(sets.times, np.inf)[slots] == lives.time)
     passing = passing - np.bincount(slots[tied], lives.weight[tied], minlength=len(passing))
     passing = np.maximum(passing, 0)
-    return ProductLimit(sets.times, passing / (passing + ended))
+    return ProductLimit(sets.times, passing / (passing + ended), passing + ended)
 
 
 def survival_curve(lives: Lives) -> ProductLimit:

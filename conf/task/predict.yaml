@@ -1,0 +1,9 @@
+# @package _global_
+# summary: lives and reliabilities of new specimens, with intervals
+# example: grainlife task=predict checkpoint=run/model.ckpt data.table=new.csv 'times=[1e5,1e6]'
+defaults:
+  - /data: new_rows
+
+task: predict
+checkpoint: ???  # the model.ckpt of task=fit or task=finetune
+times: null      # [t1,t2] for the reliability columns; null takes the checkpoint's

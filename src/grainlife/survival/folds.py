@@ -1,0 +1,82 @@
+"""Folds that keep groups whole, and the held-out loss by which every choice is made."""
+
+import numpy as np
+import pandas as pd
+
+from grainlife.encoding import label_keys
+from grainlife.survival.family import Family
+from grainlife.survival.lives import Lives
+
+FEWEST_ROWS = 10
+FEWEST_FAILURES = 4
+
+
+def canonical(frame: pd.DataFrame, lives: Lives) -> tuple[np.ndarray, pd.DataFrame, Lives]:
+    """The order, and the rows, sorted by content: then no result depends on the file's order."""
+    columns = [
+        column.to_numpy(dtype=float, na_value=np.nan)
+        if pd.api.types.is_numeric_dtype(column)
+        else pd.factorize(label_keys(column), sort=True)[0]
+        for _, column in frame.items()
+    ]
+    keys = (lives.group, *columns, lives.strata, lives.weight, lives.entry, lives.event, lives.time)
+    order = np.lexsort(keys)
+    ordered = lives[order]
+    ordered = ordered.changed(group=pd.factorize(ordered.group)[0])
+    return order, frame.iloc[order].reset_index(drop=True), ordered
+
+
+def deal(lives: Lives, hands: int, rng: np.random.Generator) -> np.ndarray:
+    """Deal whole groups into `hands` of like size and like numbers of failures."""
+    codes = np.unique(lives.group, return_inverse=True)[1]
+    failures, rows = np.bincount(codes, lives.event), np.bincount(codes)
+    order = np.lexsort((rng.random(len(rows)), -failures))
+    hand = np.empty(len(rows), dtype=int)
+    if len(rows) > 1000:
+        hand[order] = np.arange(len(rows)) % hands
+        return hand[codes]
+    held = np.zeros((2, hands))
+    for group in order:
+        hand[group] = np.lexsort(held)[0] if failures[group] else np.argmin(held[0])
+        held[:, hand[group]] += rows[group], failures[group]
+    return hand[codes]
+
+
+def assign_folds(lives: Lives, most: int, rng: np.random.Generator) -> np.ndarray | None:
+    """Each row's fold, or None where the table is too small to hold anything out."""
+    count = min(most, len(np.unique(lives.group[lives.event])), lives.failures // 2)
+    if len(lives) < FEWEST_ROWS or lives.failures < FEWEST_FAILURES or count < 2:
+        return None
+    return deal(lives, count, rng)
+
+
+def clear_gain(lives: Lives, worse: np.ndarray, better: np.ndarray, doubt: float = 0.0) -> float:
+    """By how many standard errors, over groups, the row losses `better` beat `worse`.
+
+    `doubt` is added to the error, so that a gain that is steady but tiny does not count.
+    """
+    gains = lives.group_sums(worse - better)
+    spread = np.sqrt(len(gains) * gains.var(ddof=1) + doubt**2) if len(gains) > 1 else 0.0
+    return float(gains.sum() / spread) if spread > 0 else 0.0
+
+
+class HeldOut:
+    """Model k of `count` trains without fold k; their held-out scores are judged together.
+
+    Pooling the scores first lets the partial likelihood judge folds of two or three rows.
+    """
+
+    def __init__(self, family: Family, folds: np.ndarray, count: int) -> None:
+        self.count = count
+        self.weights = family.lives.weight[:, None] * (folds[:, None] != np.arange(count))
+        self._rows = np.flatnonzero(folds < count)
+        self._folds = folds[self._rows]
+        self._family = family.on(family.lives[self._rows])
+        self.lives = self._family.lives
+
+    def scores(self, scores: np.ndarray) -> np.ndarray:
+        return self._family.comparable(scores)[self._folds, self._rows]
+
+    def losses(self, scores: np.ndarray, extra: np.ndarray) -> np.ndarray:
+        """Row losses, from every model's scores (count, rows, outputs) and `extra`."""
+        return self._family.row_losses(self.scores(scores), extra[self._folds])

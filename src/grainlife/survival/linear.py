@@ -1,0 +1,97 @@
+"""Linear scores, with the penalty given or chosen by cross-validation."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from grainlife.survival.family import Family
+from grainlife.survival.folds import HeldOut, clear_gain
+from grainlife.survival.newton import Minimum, Penalty, minimise
+
+# `auto` tries these shares of the L1 penalty that would zero every coefficient, each with these
+# normal priors on the coefficients of standardised covariates.
+_L1_SHARES = np.array([0.4, 0.2, 0.1, 0.03, 0.003])
+_PRIOR_SDS = (0.35, 1.0, 4.0)
+_MANY_ROWS = 50_000
+
+
+@dataclass(frozen=True)
+class LinearFit:
+    minimum: Minimum
+    l1: float
+    """Per row: the objective is loss / rows + l1 * sum(|coefficient|)."""
+    precision: float
+    fold_thetas: np.ndarray | None
+    held_out_losses: np.ndarray | None
+
+
+def solve(
+    family: Family,
+    z: np.ndarray,
+    l1: float,
+    precision: float,
+    start: np.ndarray | None = None,
+    tolerance: float = 1e-8,
+) -> Minimum:
+    penalty = Penalty.of(family, np.full(z.shape[1], precision), l1 * family.weights.sum())
+    return minimise(partial(family.derivatives, z), penalty, start, tolerance=tolerance)
+
+
+def fit_linear(
+    family: Family, z: np.ndarray, penalty: float | str, held_out: HeldOut | None
+) -> LinearFit:
+    candidates = _candidates(family, z, held_out) if penalty == "auto" else [(float(penalty), 0.0)]
+    if held_out is None:
+        l1, precision = candidates[0]
+        return LinearFit(solve(family, z, l1, precision), l1, precision, None, None)
+    thetas = np.stack(
+        [_path(family.on(weights=fold[:, None]), z, candidates) for fold in held_out.weights.T],
+        axis=1,
+    )
+    width = z.shape[1]
+    losses = [held_out.losses((t[:, :width] @ z.T)[..., None], t[:, width:]) for t in thetas]
+    chosen = _choose(candidates, losses, held_out)
+    l1, precision = candidates[chosen]
+    minimum = solve(family, z, l1, precision, thetas[chosen].mean(axis=0))
+    return LinearFit(minimum, l1, precision, thetas[chosen], losses[chosen])
+
+
+def _candidates(
+    family: Family, z: np.ndarray, held_out: HeldOut | None
+) -> list[tuple[float, float]]:
+    null = np.concatenate([np.zeros(z.shape[1]), solve(family, z[:, :0], 0, 0).theta])
+    slopes = np.abs(family.derivatives(z, null)[1][: z.shape[1]])
+    shares = _L1_SHARES * slopes.max(initial=0.0) / family.weights.sum()
+    if held_out is None:
+        return [(float(shares[-1]), 1.0)]
+    if len(z) > _MANY_ROWS:  # the prior no longer matters
+        return [(float(l1), 1.0) for l1 in shares[-2:]]
+    # Back and forth, so that each fit starts beside the last.
+    return [
+        (float(l1), sd**-2)
+        for turn, sd in enumerate(_PRIOR_SDS)
+        for l1 in shares[:: -1 if turn % 2 else 1]
+    ]
+
+
+def _path(family: Family, z: np.ndarray, candidates: list[tuple[float, float]]) -> np.ndarray:
+    thetas: list[np.ndarray] = []
+    for l1, precision in candidates:
+        start = thetas[-1] if thetas else None
+        thetas.append(solve(family, z, l1, precision, start, tolerance=0.01).theta)
+    return np.stack(thetas)
+
+
+def _choose(
+    candidates: list[tuple[float, float]], losses: list[np.ndarray], held_out: HeldOut
+) -> int:
+    """The weakest L1 penalty that is not clearly worse than the best.
+
+    On a few dozen rows the plain minimum often zeroes a real effect by chance, and an effect
+    that is missed makes a weak specimen look average.
+    """
+    totals = np.array([loss.sum() for loss in losses])
+    best = losses[int(np.argmin(totals))]
+    close = [k for k, loss in enumerate(losses) if clear_gain(held_out.lives, loss, best) <= 1]
+    return min(close, key=lambda k: (candidates[k][0], totals[k]))

@@ -1,0 +1,186 @@
+"""Held-out quality: each part of a table is predicted by a model that never saw it."""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from grainlife.problems import GrainlifeNotice, GrainlifeWarning, InputError, check_count
+from grainlife.survival import brier, diagnostics, ranking
+from grainlife.survival.estimators import Estimator, checked_rows
+from grainlife.survival.folds import assign_folds, canonical
+from grainlife.survival.kaplan_meier import survival_curve
+from grainlife.survival.lives import Lives
+from grainlife.survival.model import Covariates, LifeModel
+
+_MOST_PAIRED_ROWS = 2000
+_MOST_SHUFFLED_ROWS = 5000
+
+
+@contextmanager
+def unannounced() -> Iterator[None]:
+    """A fold's doubts are not the final model's."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", GrainlifeWarning)
+        warnings.simplefilter("ignore", GrainlifeNotice)
+        yield
+
+
+def mean_of_known(values: Sequence[float]) -> float:
+    known = [value for value in values if not np.isnan(value)]
+    return float(np.mean(known)) if known else np.nan
+
+
+def hazard_since_entry(
+    model: LifeModel, frame: pd.DataFrame, lives: Lives, times: np.ndarray
+) -> np.ndarray:
+    """Cumulative hazard from each row's entry, at times of shape (1, k) or (rows, k)."""
+    hazard = model.cumulative_hazard(frame, times)
+    if np.isfinite(lives.entry).any():
+        hazard = hazard - model.cumulative_hazard(frame, lives.entry[:, None])
+    return np.maximum(hazard, 0.0)
+
+
+@dataclass(frozen=True)
+class Validation:
+    """Models, each with the rows of `frame` that it was not trained on."""
+
+    frame: pd.DataFrame
+    lives: Lives
+    parts: list[tuple[LifeModel, np.ndarray]]
+
+    def _each(self) -> Iterator[tuple[LifeModel, pd.DataFrame, Lives]]:
+        return ((model, self.frame.iloc[rows], self.lives[rows]) for model, rows in self.parts)
+
+    @cached_property
+    def held_out(self) -> Lives:
+        return self.lives[np.concatenate([rows for _, rows in self.parts])]
+
+    @cached_property
+    def times(self) -> np.ndarray:
+        return brier.scoring_times(self.held_out)
+
+    @cached_property
+    def concordances(self) -> list[float]:
+        return [ranking.harrell(model.risk(frame), lives) for model, frame, lives in self._each()]
+
+    @property
+    def c_index(self) -> float:
+        return mean_of_known(self.concordances)
+
+    @cached_property
+    def ibs(self) -> float:
+        return self._ibs(
+            np.exp(-hazard_since_entry(model, frame, lives, self.times[None]))
+            for model, frame, lives in self._each()
+        )
+
+    def _ibs(self, predictions: Iterator[np.ndarray]) -> float:
+        curves = [
+            brier.brier_scores(reliability, self.lives[rows], self.times, self.held_out)
+            for reliability, (_, rows) in zip(predictions, self.parts, strict=True)
+        ]
+        return mean_of_known([brier.integrated(curve, self.times) for curve in curves])
+
+    def _without_covariates(self) -> Iterator[np.ndarray]:
+        for _, rows in self.parts:
+            trained_on = self.lives[np.setdiff1d(np.arange(len(self.lives)), rows)]
+            yield survival_curve(trained_on).between(self.lives.entry[rows, None], self.times)
+
+    @cached_property
+    def _at_own_time(self) -> np.ndarray:
+        """Predicted reliability at, and just before, each held-out row's own time."""
+        hazards = []
+        for model, frame, lives in self._each():
+            times = np.column_stack([lives.time, np.nextafter(lives.time, -np.inf)])
+            hazards.append(hazard_since_entry(model, frame, lives, times))
+        return np.exp(-np.vstack(hazards)).T
+
+    @cached_property
+    def cox_snell_residuals(self) -> np.ndarray:
+        """H(t | x) at each row's own time; for a failure, halfway down the curve's step there."""
+        at_end, before = self._at_own_time
+        middle = np.where(self.held_out.event, (at_end + before) / 2, at_end)
+        return -np.log(np.maximum(middle, 1e-300))
+
+    @cached_property
+    def d_calibration(self) -> tuple[np.ndarray, float]:
+        return diagnostics.d_calibration(self._at_own_time[0], self._at_own_time[1], self.held_out)
+
+    def calibration(self) -> tuple[float, pd.DataFrame]:
+        """The median failure time, and predicted beside observed reliability then."""
+        lives = self.held_out
+        time = float(np.median(lives.time[lives.event] if lives.failures else lives.time))
+        span = np.array([[lives.entry.min(), time]])
+        hazards = np.vstack([model.cumulative_hazard(f, span) for model, f, _ in self._each()])
+        return time, diagnostics.calibration(np.exp(-np.diff(hazards)[:, 0]), lives, time)
+
+    @cached_property
+    def metrics(self) -> dict[str, float]:
+        """Means over the parts, but for the p-values, which pool them."""
+        uno, paired = [], []
+        for model, frame, lives in self._each():
+            uno.append(ranking.uno(model.risk(frame), lives, self.held_out))
+            rows = np.random.default_rng(0).permutation(len(lives))[:_MOST_PAIRED_ROWS]
+            hazard = model.cumulative_hazard(frame.iloc[rows], lives.time[None, rows])
+            paired.append(ranking.time_dependent(hazard, lives[rows]))
+        return {
+            "c_index": self.c_index,
+            "uno_c_index": mean_of_known(uno),
+            "time_dependent_c_index": mean_of_known(paired),
+            "ibs": self.ibs,
+            "no_covariate_ibs": self._ibs(self._without_covariates()),
+            "d_calibration_p": self.d_calibration[1],
+            "cox_snell_p": diagnostics.cox_snell_check(self.cox_snell_residuals, self.held_out),
+        }
+
+    def importance(self, blocks: Mapping[str, list[str]], seed: int = 0) -> dict[str, float]:
+        """The held-out concordance lost when a block of columns is taken from random rows."""
+        rng = np.random.default_rng(seed)
+        losses: dict[str, list[float]] = {name: [] for name in blocks}
+        for model, rows in self.parts:
+            rows = rng.permutation(rows)[:_MOST_SHUFFLED_ROWS]
+            repeats = int(np.clip(2000 // len(rows), 2, 20))
+            lives, copies = self.lives[rows], self.frame.iloc[np.tile(rows, repeats)]
+            intact = ranking.harrell(model.risk(self.frame.iloc[rows]), lives)
+            donors = self.frame.iloc[rng.integers(len(self.frame), size=len(copies))]
+            for name, columns in blocks.items():
+                mixed = copies.assign(**{column: donors[column].to_numpy() for column in columns})
+                risks = model.risk(mixed).reshape(repeats, -1)
+                losses[name] += [intact - ranking.harrell(risk, lives) for risk in risks]
+        return {name: mean_of_known(values) for name, values in losses.items()}
+
+
+def cross_validate(
+    estimator: Estimator,
+    covariates: Covariates,
+    lives: Lives,
+    *,
+    strata: str | None = None,
+    folds: int = 5,
+    seed: int = 0,
+    fit: Callable[[int, pd.DataFrame, Lives], LifeModel] | None = None,
+) -> Validation | None:
+    """Repeat the whole fit, choices included, without each fold. None if the table is too small.
+
+    `fit(fold, frame, lives)` replaces the estimator's plain `fit`, for instance to log it.
+    """
+    frame, lives, _ = checked_rows(covariates, lives, strata)
+    _, frame, lives = canonical(frame, lives)
+    fold_of = assign_folds(lives, check_count("folds", folds, low=2), np.random.default_rng(seed))
+    if fold_of is None:
+        return None
+    fit = fit or (lambda _, rows, tests: estimator.fit(rows, tests, strata=strata, seed=seed))
+    parts = []
+    for fold in range(fold_of.max() + 1):
+        train = fold_of != fold
+        try:
+            with unannounced():
+                parts.append((fit(fold, frame[train], lives[train]), np.flatnonzero(~train)))
+        except InputError as error:
+            raise InputError(f"Without fold {fold + 1} of the cross-validation: {error}") from error
+    return Validation(frame, lives, parts)
