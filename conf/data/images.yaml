@@ -6,4 +6,4 @@ images: null      # a folder of micrographs or one file; or else give a table
 table: null       # a table with a column of image paths
 image: null       # that column; a cell may list several files, split by ;
 mask: null        # masks with phase 1 in white: a folder of like-named files, or a column
-pixel_size: null  # µm per pixel, where tags do not give it: a number, or a column
+pixel_size: null  # µm per pixel, in place of the files' tags: a number, or a column

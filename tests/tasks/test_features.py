@@ -80,7 +80,7 @@ def test_nothing_to_work_on(refusal, tmp_path):
 def test_real_instrument_files(command, real_data):
     run = command("task=features", f"data.images={real_data / 'lab_files'}")
     assert len(run.csv("features.csv").dropna()) == 4
-    assert "fei_16bit_blank.tif, without its information bar: The image is blank" in run.printed
+    assert "fei_16bit_blank.tif (information bar cropped): The image is blank" in run.printed
     files = run.csv("images.csv").set_index("image").dropna(subset="cropped")
     assert files["cropped"].to_dict() == {
         "uhcs_info_bar.tif": "38 px bottom",

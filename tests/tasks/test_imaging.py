@@ -142,8 +142,10 @@ def test_a_mask_replaces_the_threshold(measure, tmp_path):
 def test_doubtful_pictures_get_a_row_warning(measure, tmp_path):
     Image.fromarray(200 + steel("even_1") // 32).save(tmp_path / "faint.png")
     Image.fromarray(np.pad([[True]], 30)).save(tmp_path / "speck.png")
-    faint, speck = measure(["faint.png", "speck.png"]).row_warnings
-    assert "hardly differ" in faint and "nearly all" in speck
+    mottle = ndimage.gaussian_filter(np.random.default_rng(0).normal(120, 90, (99, 99)), 2)
+    Image.fromarray(mottle.astype(np.uint8)).save(tmp_path / "mottle.png")
+    faint, speck, mottled = measure(["faint.png", "speck.png", "mottle.png"]).row_warnings
+    assert "hardly differ" in faint and "nearly all" in speck and "not phases" in mottled
 
 
 @pytest.mark.parametrize("penalty", ["0.001", "auto"])

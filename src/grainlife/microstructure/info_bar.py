@@ -8,7 +8,7 @@ _FRAME_ROWS = 8
 
 
 def info_bar_rows(grey: np.ndarray) -> tuple[int, int]:
-    """How many rows at the top and at the bottom are an information bar.
+    """How many rows at the top and at the bottom of levels from 0 to 1 are an information bar.
 
     A bar is drawn, not measured: it has one exact background level that is rare in the picture,
     and it starts with a straight edge across the whole width.
@@ -21,8 +21,11 @@ def info_bar_rows(grey: np.ndarray) -> tuple[int, int]:
 def _bottom_bar(grey: np.ndarray, span: float) -> int:
     rows = len(grey)
     levels, counts = np.unique(grey[-max(rows // 8, 1) :], return_counts=True)
-    departure = np.abs(grey - levels[np.argmax(counts)])
-    background = np.mean(departure <= 0.01 * span, axis=1)
+    level = levels[np.argmax(counts)]
+    departure = np.abs(grey - level)
+    # Pure black or white is seldom a phase, so there the ripples of JPEG can be allowed for.
+    tolerance = 0.002 if 0.02 < level < 0.98 else 0.035
+    background = np.mean(departure <= tolerance * span, axis=1)
     # The height that takes in most rows of mainly background and fewest of picture.
     evidence = np.cumsum(background[::-1][: max(int(_MOST_HEIGHT * rows), 1)] - 0.3)
     top = rows - 1 - int(np.argmax(evidence))

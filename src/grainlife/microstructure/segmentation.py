@@ -45,15 +45,22 @@ class Segmenter:
 
     def __call__(self, grey: np.ndarray) -> np.ndarray:
         """True where a pixel is phase 1."""
+        return self.split(grey)[0]
+
+    def split(self, grey: np.ndarray) -> tuple[np.ndarray, float]:
+        """The phases, and the histogram's height at the threshold as a share of its peak.
+
+        A height near 1 means that the threshold halves one phase instead of parting two.
+        """
         grey = np.asarray(grey, dtype=np.float32)
         if grey.ndim != 2 or not grey.size or not np.isfinite(grey).all():
             raise InputError("The image must be rows by columns of finite grey levels.")
         if grey.min() == grey.max():
             raise InputError("The image is blank: every pixel has the same grey level.")
-        bright = grey == grey.max() if is_two_valued(grey) else self._bright(grey)
-        return bright if self.phase == "bright" else ~bright
+        bright, height = (grey == grey.max(), 0.0) if is_two_valued(grey) else self._bright(grey)
+        return bright if self.phase == "bright" else ~bright, height
 
-    def _bright(self, grey: np.ndarray) -> np.ndarray:
+    def _bright(self, grey: np.ndarray) -> tuple[np.ndarray, float]:
         smooth = ndimage.gaussian_filter(grey, self.denoise)
         level: float | np.ndarray
         if not isinstance(self.threshold, str):
@@ -72,17 +79,25 @@ class Segmenter:
             raise InputError(
                 f"The image holds a single phase: every pixel is {side} images.threshold."
             )
-        return bright
+        smooth -= level
+        margins = _sample(smooth)
+        reach = 3 * float(margins.std()) or 1
+        counts = np.histogram(margins, 25, (-reach, reach))[0]
+        return bright, counts[12] / max(counts.max(), 1)
 
 
 def is_two_valued(grey: np.ndarray) -> bool:
     return not np.any((grey > grey.min()) & (grey < grey.max()))
 
 
+def _sample(values: np.ndarray) -> np.ndarray:
+    return values.ravel()[:: values.size // 50_000 | 1]
+
+
 def _otsu(values: np.ndarray) -> tuple[float, float]:
     """Otsu's threshold, and the share of the variance that lies between its two classes."""
     # Hot pixels would squeeze the real levels into a few bins.
-    low, high = np.quantile(values.ravel()[:: values.size // 100_000 | 1], [1e-4, 1 - 1e-4])
+    low, high = np.quantile(_sample(values), [1e-4, 1 - 1e-4])
     if high - low <= 1e-4 * abs(high):
         low, high = values.min(), values.max()
     if low == high:

@@ -16,7 +16,7 @@ from grainlife.tasks.image_sources import Source
 SAME_SIZE = 0.01
 """Pixel sizes within this share of each other count as one."""
 _LEAST_SIDE = 8
-_FAINT, _RARE = 0.03, 1e-3
+_FAINT, _RARE, _NO_VALLEY = 0.03, 1e-3, 0.85
 
 Margins = tuple[int, int, int, int]
 """Pixels cut from the top, bottom, left and right."""
@@ -108,16 +108,22 @@ class Preparation:
             else:
                 phases = None
             grey, phases = _resampled(grey, phases, self.zoom(micrograph))
+            height = 0.0
             if phases is None:
-                phases = self._for_levels(page.white)(grey)
+                phases, height = self._for_levels(page.white).split(grey)
         except InputError as error:
             where = f", page {number + 1}" if micrograph.file.pages > 1 else ""
             where += f" with the mask {micrograph.mask.path}" if micrograph.mask else ""
-            where += ", without its information bar" if any(margins) and not self._margins else ""
+            where += " (information bar cropped)" if any(margins) and not self._margins else ""
             raise InputError(f"{micrograph.path}{where}: {error}") from error
         doubts = ["transparent pixels were taken as white"] if page.see_through else []
         if mask is None and _contrast(grey, phases) < _FAINT:
             doubts.append("the phases hardly differ in grey level, so there may be only one")
+        elif height > _NO_VALLEY:
+            doubts.append(
+                "the threshold cuts through the commonest grey levels, so the features describe "
+                "texture, not phases; set images.threshold or give data.mask"
+            )
         elif _nearly_one_phase(phases):
             doubts.append("nearly all of the picture is one phase, so the features say little")
         return Prepared(page.grey, margins, grey, phases, tuple(doubts))
