@@ -1,0 +1,4 @@
+defaults:
+  - system_tests
+
+age: age  # the column of ages at test

@@ -1,0 +1,140 @@
+"""Figures of system reliability."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from grainlife.report.figures import COLOURS, GREY, label, new_figure
+
+_MOST_BARS = 15
+_MOST_POINTS = 12
+_BLUE, _ORANGE = COLOURS[:2]
+
+
+def importance_figure(ranked: pd.DataFrame) -> Figure:
+    top = ranked.head(_MOST_BARS)
+    figure, axes = new_figure(1, 2, height=1.0 + 0.25 * len(top), sharey=True)
+    measures = {"fussell_vesely": "Fussell-Vesely importance", "birnbaum": "Birnbaum importance"}
+    for panel, (column, title) in zip(axes, measures.items(), strict=True):
+        panel.barh(range(len(top)), top[column])
+        panel.set_xlabel(title)
+        panel.locator_params(axis="x", nbins=4)
+    axes[0].set_yticks(range(len(top)), map(label, top["component"]))
+    axes[0].invert_yaxis()
+    return figure
+
+
+def interval_figure(posterior: pd.DataFrame, prior: pd.DataFrame, tally: pd.DataFrame) -> Figure:
+    """Each unit's reliability before and after the tests, and the share that passed."""
+    units = posterior["unit"].head(_MOST_BARS)
+    place = np.arange(len(units))
+    figure, axes = new_figure(height=1.3 + 0.4 * len(units))
+    for bands, name, colour, shift in (
+        (prior, "prior", GREY, -0.15),
+        (posterior, "posterior", _BLUE, 0.1),
+    ):
+        top = bands.head(_MOST_BARS)
+        axes.hlines(place + shift, top["reliability_low"], top["reliability_high"], color=colour)
+        axes.plot(top["reliability"], place + shift, "o", color=colour, label=name)
+    seen = tally.set_index("unit").reindex(units)
+    axes.plot(
+        1 - seen["failures"] / seen["trials"], place + 0.1, "x", c=_ORANGE, label="share passed"
+    )
+    axes.set_yticks(place, map(label, units))
+    axes.set(xlabel="Reliability", ylim=(len(units) - 0.5, -0.5))
+    figure.legend(loc="outside upper center", ncols=3, frameon=False)
+    return figure
+
+
+def selection_figure(order: Sequence[str], scores: np.ndarray, criterion: str) -> Figure:
+    best = int(scores.argmin())
+    shown = scores[: min(max(best + 6, 10), 40)]
+    figure, axes = new_figure(height=3.4)
+    axes.plot(shown, "o-", color=GREY)
+    axes.plot(range(1, len(shown[: best + 1])), shown[1 : best + 1], "o", c=_BLUE, label="selected")
+    ticks = ["none", *(f"+ {label(name, 24)}" for name in order[: len(shown) - 1])]
+    axes.set_xticks(range(len(shown)), ticks, rotation=45, ha="right")
+    axes.set_ylabel(f"Approximate {criterion.upper()}")
+    axes.legend(frameon=False)
+    return figure
+
+
+def band_figure(
+    bands: pd.DataFrame,
+    *,
+    tally: pd.DataFrame | None = None,
+    last_test: float | None = None,
+    axis: str = "Age",
+) -> Figure:
+    """A panel for each unit. The prior and a `decided` column are drawn where `bands` has them."""
+    figure, panels = _panels(bands, axis, last_test)
+    # The posterior sets the scale: a wide prior would flatten the curve of a reliable unit.
+    span = float(np.clip(2 * (1 - np.nan_to_num(bands["reliability_low"].min())), 1e-9, 1))
+    floor = 1 - span
+    for panel, rows in panels:
+        age, compared = rows["age"], "prior_reliability" in rows
+        if compared:
+            limits = rows["prior_reliability_low"], rows["prior_reliability_high"]
+            panel.fill_between(age, *limits, color=GREY, alpha=0.15, linewidth=0, label="prior")
+            panel.plot(age, rows["prior_reliability"], ":", color=GREY)
+        limits = rows["reliability_low"], rows["reliability_high"]
+        panel.fill_between(age, *limits, color=_BLUE, alpha=0.25, linewidth=0)
+        panel.plot(age, rows["reliability"], color=_BLUE, label="posterior" if compared else None)
+        if "decided" in rows:
+            marked = np.where(rows["decided"], floor - 0.035 * span, np.nan)
+            panel.plot(age, marked, "s-", c=COLOURS[3], ms=2, lw=3, label="the prior decides")
+            panel.set_ylim(floor - 0.06 * span, 1 + 0.03 * span)
+        if tally is not None:
+            points = _pooled(tally[tally["unit"] == rows["unit"].iloc[0]])
+            panel.plot(*points, "o", color=_ORANGE, markersize=4, label="share passed")
+    _legend(figure)
+    return figure
+
+
+def overlap_figure(swept: pd.DataFrame, last_test: float) -> Figure:
+    figure, panels = _panels(
+        swept[swept["unit"].isin(swept["unit"].unique()[:9])], "Age", last_test
+    )
+    for panel, rows in panels:
+        for overlap, band in rows.groupby("overlap", sort=False):
+            (line,) = panel.plot(band["age"], band["reliability_low"], label=f"overlap {overlap}")
+            panel.plot(band["age"], band["reliability_high"], color=line.get_color())
+    _legend(figure)
+    return figure
+
+
+def _panels(
+    bands: pd.DataFrame, axis: str, last_test: float | None
+) -> tuple[Figure, Iterator[tuple[Any, pd.DataFrame]]]:
+    units = dict(list(bands.groupby("unit", sort=False)))
+    columns = 2 if len(units) == 4 else min(len(units), 3)
+    rows = math.ceil(len(units) / columns)
+    height = 3.8 if columns == 1 else 1.2 + 1.9 * rows
+    figure, axes = new_figure(rows, columns, height=height, squeeze=False, sharey=True)
+    for panel in axes.flat[len(units) :]:
+        panel.remove()
+    for panel, unit in zip(figure.axes, units, strict=True):
+        panel.set_title(label(unit, 24), fontsize=10)
+        panel.ticklabel_format(axis="y", useOffset=False)
+        if last_test is not None:
+            panel.axvline(last_test, color="black", linestyle="--", linewidth=0.7)
+    figure.supxlabel(axis, fontsize=10)
+    figure.supylabel("Reliability", fontsize=10)
+    return figure, zip(figure.axes, units.values(), strict=True)
+
+
+def _legend(figure: Figure) -> None:
+    handles, names = figure.axes[0].get_legend_handles_labels()
+    if names:
+        figure.legend(handles, names, loc="outside upper center", ncols=4, frameon=False)
+
+
+def _pooled(tally: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """Ages and shares passed, with neighbouring ages pooled where there are many."""
+    groups = np.arange(len(tally)) * _MOST_POINTS // max(len(tally), 1)
+    sums = tally.assign(age=tally["age"] * tally["trials"]).groupby(groups).sum(numeric_only=True)
+    return sums["age"] / sums["trials"], 1 - sums["failures"] / sums["trials"]

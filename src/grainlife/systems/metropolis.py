@@ -1,0 +1,274 @@
+"""The compiled Metropolis sampler for component reliabilities, on the exact likelihood.
+
+A component's log odds of working are a line in age, which is flat where age plays no part. Each
+line is sampled in the two coordinates in which its prior is a product, so no Jacobian is needed.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from grainlife.bayes.compiled import compiled
+from grainlife.systems.likelihood import FLOOR
+
+KNOWN, BETA, NEGATIVE_LOG_GAMMA, DIFFUSE, FIXED_RELIABILITY, FIXED_TIME = range(6)
+"""Families. Coordinates: the log odds; the log of minus the log reliability; intercept and slope;
+the ages at two anchor log odds; the log odds at two anchor ages."""
+
+_STEPS_EACH = 16
+_JOINT_STEPS = 4
+
+
+class Model(NamedTuple):
+    """All that a sweep reads. The first five are the likelihood's forest."""
+
+    order: np.ndarray
+    edges: np.ndarray
+    failed: np.ndarray
+    works: np.ndarray
+    roots: np.ndarray
+    record: np.ndarray
+    ages: np.ndarray
+    counts: np.ndarray
+    involved: np.ndarray
+    """The records of component c are `involved[starts[c] : starts[c + 1]]`."""
+    starts: np.ndarray
+    family: np.ndarray
+    constants: np.ndarray
+    """(components, coordinates, 3): two parameters of the coordinate's prior, then its anchor."""
+    strides: np.ndarray
+    """(components, coordinates, 2): the logs of the least and the greatest random step."""
+
+
+@compiled
+def _log_gamma_draw(shape: float, rng: np.random.Generator) -> float:
+    """Safe for tiny shapes, whose draws underflow."""
+    return math.log(rng.standard_gamma(shape + 1)) - rng.standard_exponential() / shape
+
+
+@compiled
+def _draw(family: int, constants: np.ndarray, out: np.ndarray, rng: np.random.Generator) -> None:
+    for k in range(len(out)):
+        a, b = constants[k, 0], constants[k, 1]
+        if family in (BETA, FIXED_TIME):
+            out[k] = _log_gamma_draw(a, rng) - _log_gamma_draw(b, rng)
+        elif family == NEGATIVE_LOG_GAMMA:
+            out[k] = _log_gamma_draw(a, rng) + math.log(b)
+        else:
+            out[k] = a + b * rng.standard_normal()
+
+
+@compiled
+def _log_prior(family: int, constants: np.ndarray, point: np.ndarray) -> float:
+    total = 0.0
+    for k in range(len(point)):
+        a, b, x = constants[k, 0], constants[k, 1], point[k]
+        if family in (BETA, FIXED_TIME):
+            total += a * x - (a + b) * (max(x, 0.0) + math.log1p(math.exp(-abs(x))))
+        elif family == NEGATIVE_LOG_GAMMA:
+            total += a * x - math.exp(x) / b
+        else:
+            total -= 0.5 * ((x - a) / b) ** 2
+    return total
+
+
+@compiled
+def _line(family: int, constants: np.ndarray, point: np.ndarray) -> tuple[float, float]:
+    if family == BETA:
+        return point[0], 0.0
+    if family == NEGATIVE_LOG_GAMMA:
+        if point[0] < -30:
+            return -point[0], 0.0
+        hazard = math.exp(point[0])
+        return -hazard - math.log(-math.expm1(-hazard)), 0.0
+    if family == DIFFUSE:
+        return point[0], point[1]
+    first, gap = constants[0, 2], constants[1, 2] - constants[0, 2]
+    if family == FIXED_TIME:
+        slope = (point[1] - point[0]) / gap
+        return point[0] - slope * first, slope
+    slope = gap / (point[1] - point[0])
+    return first - slope * point[0], slope
+
+
+@compiled
+def _chances(log_odds: float) -> tuple[float, float]:
+    """Of failing and of working, each to full precision."""
+    small = math.exp(-abs(log_odds))
+    large = 1 / (1 + small)
+    return (small * large, large) if log_odds > 0 else (large, small * large)
+
+
+@compiled
+def prior_points(
+    family: int, constants: np.ndarray, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    points = np.empty((count, len(constants)))
+    for i in range(count):
+        _draw(family, constants, points[i], rng)
+    return points
+
+
+@compiled
+def lines(family: int, constants: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """One component's intercept and slope at each of `points`."""
+    found = np.empty((len(points), 2))
+    for i in range(len(points)):
+        found[i, 0], found[i, 1] = _line(family, constants, points[i])
+    return found
+
+
+@compiled
+def _place(model: Model, c: int, point: np.ndarray, chances: np.ndarray) -> None:
+    intercept, slope = _line(model.family[c], model.constants[c], point)
+    for r in model.involved[model.starts[c] : model.starts[c + 1]]:
+        chances[0, c, r], chances[1, c, r] = _chances(intercept + slope * model.ages[r])
+
+
+@compiled
+def _log_posterior(
+    model: Model, points: np.ndarray, chances: np.ndarray, value: np.ndarray
+) -> float:
+    """Also leaves `chances` and the nodes' `value` as they are at `points`."""
+    total = 0.0
+    value[0], value[1] = 0.0, 1.0
+    for level in range(len(model.order) - 1, -1, -1):
+        c = model.order[level]
+        if model.family[c] != KNOWN:
+            _place(model, c, points[c], chances)
+            total += _log_prior(model.family[c], model.constants[c], points[c])
+        for n in range(model.edges[level], model.edges[level + 1]):
+            r = model.record[n]
+            value[n] = (
+                chances[0, c, r] * value[model.failed[n]] + chances[1, c, r] * value[model.works[n]]
+            )
+    for r in range(len(model.roots)):
+        total += model.counts[r] * math.log(max(value[model.roots[r]], FLOOR))
+    return total
+
+
+@compiled
+def _log_likelihood_of(model: Model, c: int, point: np.ndarray, terms: np.ndarray) -> float:
+    """A record's chance is linear in one component's: `terms` are failing, working and rest."""
+    intercept, slope = _line(model.family[c], model.constants[c], point)
+    total = 0.0
+    for r in model.involved[model.starts[c] : model.starts[c + 1]]:
+        fails, works = _chances(intercept + slope * model.ages[r])
+        chance = fails * terms[r, 0] + works * terms[r, 1] + terms[r, 2]
+        total += model.counts[r] * math.log(FLOOR if chance < FLOOR else chance)
+    return total
+
+
+@compiled
+def _pick(count: int, rng: np.random.Generator) -> int:
+    return int(rng.random() * count)
+
+
+@compiled
+def _update(
+    model: Model,
+    c: int,
+    point: np.ndarray,
+    terms: np.ndarray,
+    past: np.ndarray,
+    rng: np.random.Generator,
+) -> None:
+    """Several steps for one component. The kinds of step suit different shapes of posterior."""
+    family, constants = model.family[c], model.constants[c]
+    likelihood = _log_likelihood_of(model, c, point, terms)
+    prior = _log_prior(family, constants, point)
+    new = np.empty_like(point)
+    for _ in range(_STEPS_EACH):
+        kind = rng.random()
+        from_prior = kind < 0.2  # crosses between modes where the tests say little
+        if from_prior:
+            _draw(family, constants, new, rng)
+        elif kind < 0.25 and family == FIXED_RELIABILITY:
+            # This prior has no flat lines, so mirror about a test's age to turn the slope round.
+            age = model.ages[_pick(len(model.ages), rng)]
+            new[0], new[1] = 2 * age - point[0], 2 * age - point[1]
+        elif kind < 0.4:  # a step of any size, which needs no history
+            size = rng.random()
+            for k in range(len(point)):
+                stride = (1 - size) * model.strides[c, k, 0] + size * model.strides[c, k, 1]
+                new[k] = point[k] + math.exp(stride) * rng.standard_normal()
+        else:  # the gap between two past states has the posterior's scale and direction
+            i, j = _pick(len(past), rng), _pick(len(past), rng)
+            size = 1.5 * math.exp(-3 * rng.random() ** 2)
+            for k in range(len(point)):
+                new[k] = point[k] + size * (past[i, c, k] - past[j, c, k])
+        new_likelihood = _log_likelihood_of(model, c, new, terms)
+        new_prior = _log_prior(family, constants, new)
+        gain = new_likelihood - likelihood + (0.0 if from_prior else new_prior - prior)
+        if gain > -rng.standard_exponential():
+            likelihood, prior = new_likelihood, new_prior
+            for k in range(len(point)):
+                point[k] = new[k]
+
+
+@compiled
+def _update_all(
+    model: Model,
+    points: np.ndarray,
+    chances: np.ndarray,
+    value: np.ndarray,
+    past: np.ndarray,
+    rng: np.random.Generator,
+) -> None:
+    """Move all components at once, along the ridges that system tests leave."""
+    current = _log_posterior(model, points, chances, value)
+    for _ in range(_JOINT_STEPS):
+        i, j = _pick(len(past), rng), _pick(len(past), rng)
+        size = math.exp(-4 * rng.random())
+        new = points.copy()
+        for c in range(len(points)):
+            for k in range(points.shape[1]):
+                new[c, k] += size * (past[i, c, k] - past[j, c, k])
+        proposed = _log_posterior(model, new, chances, value)
+        if proposed - current > -rng.standard_exponential():
+            current = proposed
+            for c in range(len(points)):
+                for k in range(points.shape[1]):
+                    points[c, k] = new[c, k]
+
+
+@compiled
+def sweep(
+    model: Model,
+    points: np.ndarray,
+    chances: np.ndarray,
+    past: np.ndarray,
+    rng: np.random.Generator,
+) -> None:
+    """Update `points` in place. `chances` is (fails or works, components, records).
+
+    Components are taken from the top level down. Then the nodes below keep their values and the
+    reach of those above is carried along, so the whole sweep is one pass over the diagrams.
+    """
+    value, reach = np.empty(len(model.record)), np.zeros(len(model.record))
+    _update_all(model, points, chances, value, past, rng)
+    _log_posterior(model, points, chances, value)
+    whole, terms = np.empty(len(model.roots)), np.empty((len(model.roots), 3))
+    for r in range(len(model.roots)):
+        reach[model.roots[r]], whole[r] = 1.0, value[model.roots[r]]
+    for level in range(len(model.order)):
+        c = model.order[level]
+        if model.family[c] != KNOWN:
+            records = model.involved[model.starts[c] : model.starts[c + 1]]
+            for r in records:
+                terms[r, 0] = terms[r, 1] = 0.0
+            for n in range(model.edges[level], model.edges[level + 1]):
+                terms[model.record[n], 0] += reach[n] * value[model.failed[n]]
+                terms[model.record[n], 1] += reach[n] * value[model.works[n]]
+            for r in records:
+                rest = whole[r] - chances[0, c, r] * terms[r, 0] - chances[1, c, r] * terms[r, 1]
+                terms[r, 2] = rest if rest > 1e-13 * whole[r] else 0.0  # less is rounding
+            _update(model, c, points[c], terms, past, rng)
+            _place(model, c, points[c], chances)
+            for r in records:
+                through = chances[0, c, r] * terms[r, 0] + chances[1, c, r] * terms[r, 1]
+                whole[r] = through + terms[r, 2]
+        for n in range(model.edges[level], model.edges[level + 1]):
+            reach[model.failed[n]] += reach[n] * chances[0, c, model.record[n]]
+            reach[model.works[n]] += reach[n] * chances[1, c, model.record[n]]
