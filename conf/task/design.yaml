@@ -11,4 +11,4 @@ runs: null     # how many; null is 10 for each input
 method: latin  # latin (hypercube) or sobol
 spread: 1      # 1 follows the distributions; 2 reaches the tails, where rare failures are
 data:
-  table: ${inputs}
+  table: null  # not used: the other data keys say how to read inputs

@@ -78,3 +78,17 @@ def test_inputs_are_matched_by_name_and_must_all_be_there():
         failure_probability(model, {"a": inputs["a"]}, **options)
     with pytest.raises(InputError, match="knows only a, b"):
         failure_probability(model, NORMALS, **options)
+
+
+@pytest.mark.parametrize(("fails", "limit"), [("above", 3), ("below", -3)])
+@pytest.mark.parametrize("noise_sd", [1e-6, 0.03, 0.3])
+@pytest.mark.filterwarnings("ignore::grainlife.problems.GrainlifeWarning")
+def test_the_surrogate_error_is_the_interval_and_holds_no_sampling_error(fails, limit, noise_sd):
+    inputs = {"a": stats.norm()}
+    x = design(inputs, 1024, method="sobol", spread=2)  # so many that only the noise is unsure
+    options = {"degree": 1, "estimator": "map", "noise_sd": noise_sd, "prior_sd": 100}
+    model = PolynomialSurface(**options).fit(x, x.a, folds=0)
+    found = failure_probability(model, inputs, limit=limit, fails=fails, samples=40000)
+    ratios = np.array([found.surrogate_low, found.surrogate_high]) / found.probability
+    exact = stats.norm.sf([3 + 1.96 * noise_sd, 3 - 1.96 * noise_sd]) / stats.norm.sf(3)
+    assert np.log(ratios) == pytest.approx(np.log(exact), rel=0.2, abs=0.001)

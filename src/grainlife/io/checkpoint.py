@@ -21,6 +21,9 @@ from grainlife.survival.lives import Lives
 from grainlife.survival.model import LifeModel
 from grainlife.survival.network import Architecture, Ensemble
 from grainlife.survival.uncertainty import Draws, Waves
+from grainlife.transfer.alignment import AlignedModel, Alignment
+from grainlife.transfer.shrinkage import AdaptedModel
+from grainlife.transfer.source import SourceRows
 
 FORMAT_VERSION = 1
 MAX_BYTES = 2 * 2**30
@@ -40,6 +43,10 @@ _CLASSES: dict[str, type] = {
     "draws": Draws,
     "model": LifeModel,
     "lives": Lives,
+    "alignment": Alignment,
+    "aligned_model": AlignedModel,
+    "adapted_model": AdaptedModel,
+    "source_rows": SourceRows,
 }
 _NAMES = {kind: name for name, kind in _CLASSES.items()}
 
@@ -54,9 +61,11 @@ class Checkpoint:
     times: list[float] = dataclasses.field(default_factory=list)
     images: dict[str, Any] | None = None
     """How micrographs become features."""
-    source: Any = None
+    source: SourceRows | None = None
     """The rows that the first model was fitted on, for fine-tuning."""
     banner: str | None = None
+    warnings: list[str] = dataclasses.field(default_factory=list)
+    """Doubts about the model, which are repeated wherever it predicts."""
 
 
 def _packed(value: Any) -> Any:

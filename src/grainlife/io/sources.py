@@ -31,13 +31,14 @@ def read_sources(table: Table) -> pd.DataFrame:
 def read_correlation(table: Table, names: list[str]) -> pd.DataFrame:
     """A square table whose columns name some of the sources in `names`.
 
-    A first column may name the rows; without one they follow the columns. One of two mirrored
+    One more column may name the rows; without one they follow the columns. One of two mirrored
     cells may be empty, and so may the diagonal.
     """
     spelled = {name_key(name): name for name in names}
     columns = table.columns
-    labelled = len(columns) == len(table) + 1 and name_key(columns[0]) not in spelled
-    heads = columns[1:] if labelled else columns
+    strangers = [column for column in columns if name_key(column) not in spelled]
+    row_names = strangers[0] if strangers and len(columns) == len(table) + 1 else None
+    heads = [column for column in columns if column != row_names]
     if len(heads) != len(table) or len(heads) > MAX_SOURCES:
         raise InputError(
             f"{table.path} has {len(table)} rows under the columns {listed(columns)}. Give a "
@@ -51,10 +52,10 @@ def read_correlation(table: Table, names: list[str]) -> pd.DataFrame:
             )
     keys = [name_key(head) for head in heads]
     matrix = np.column_stack([table.numbers(head, blank=True) for head in heads])
-    if labelled:
-        rows = [name_key(cell) for cell in table.text(columns[0])]
+    if row_names:
+        rows = [name_key(cell) for cell in table.text(row_names)]
         good = np.isin(rows, keys) & ~pd.Index(rows).duplicated()
-        table.require(good, columns[0], "is repeated, or names no column. Give each column a row.")
+        table.require(good, row_names, "is repeated, or names no column. Give each column a row.")
         matrix = matrix[[rows.index(key) for key in keys]]
     matrix = np.where(np.isnan(matrix), matrix.T, matrix)
     matrix[np.isnan(matrix) & np.eye(len(keys), dtype=bool)] = 1

@@ -18,19 +18,21 @@ from grainlife.survival.predictions import interval
 _MOST_BARS = 25
 
 
-def what_was_read(job: Target, specimens: Specimens, lives: Lives, test_rows: int = 0) -> None:
+def what_was_read(job: Target, specimens: Specimens, lives: Lives | None, test_rows: int) -> None:
     table, roles = specimens.table, specimens.roles
-    run_outs = len(lives) - lives.failures
-    rows = "rows" if "entry" in roles or "weight" in roles else "tests"
-    job.say(f"Read {len(lives)} {rows}: {lives.failures} failures and {run_outs} run-outs.")
     job.report.section("What was read")
-    plain = [name for name in specimens.frame if name not in specimens.image_columns]
     facts: dict[str, Any] = {"Table": table.path, "Rows": len(table)}
-    facts |= {"Failures": lives.failures, "Run-outs": run_outs}
-    if len(lives):
+    if lives is None:
+        job.say(f"Read {len(table)} rows, without lives.")
+    else:
+        run_outs = len(lives) - lives.failures
+        rows = "rows" if "entry" in roles or "weight" in roles else "tests"
+        job.say(f"Read {len(lives)} {rows}: {lives.failures} failures and {run_outs} run-outs.")
+        facts |= {"Failures": lives.failures, "Run-outs": run_outs}
         facts["Times"] = f"{shown(lives.time.min())} to {shown(lives.time.max())}"
-    if lives.grouped:
-        facts["Groups, kept whole in every split"] = len(np.unique(lives.group))
+        if lives.grouped:
+            facts["Groups, kept whole in every split"] = len(np.unique(lives.group))
+    plain = [name for name in specimens.frame if name not in specimens.image_columns]
     if test_rows:
         facts["Test rows, never trained on"] = test_rows
     facts["Covariates"] = (
@@ -153,7 +155,8 @@ def the_predictions(job: Target, predictions: pd.DataFrame, unit: str, *, fitted
         )
     )
     names = list(predictions.columns)
-    names = names[: names.index("b10_life_high") + 1]
+    beside = [name for name in names if name.startswith("source_only_")]
+    names = names[: names.index("b10_life_high") + 1] + beside
     short = predictions[[*names, "warning"]].rename(columns=lambda name: name.replace("_life", ""))
     job.report.table(short, most=12 if fitted else 40)
     rows = predictions.dropna(subset="b10_life_low").head(_MOST_BARS)

@@ -48,3 +48,9 @@ def simulate_lives(
     g = truth(x)
     life = (rng.exponential(size=rows) / (0.5 * g)) ** 2
     return Sample(x, np.minimum(life, run_out), life <= run_out, g)
+
+
+def error_in_g(risk: np.ndarray, g: np.ndarray) -> float:
+    """The mean absolute error of exp(risk), scaled to g's mean: Cox models fix only ratios."""
+    found = np.exp(risk - risk.max())
+    return float(np.abs(found * g.mean() / found.mean() - g).mean())

@@ -108,7 +108,9 @@ class Surrogate(ABC):
         """`prediction` with `_sd`, `_low` and `_high`: where a new run at each point would fall."""
         check_number("level", level, 0, 1, strict=True)
         mean = self.predict(x)
-        sd = self._at(self._floored_sd, x) * (self.validation.widening if self.validation else 1)
+        sd = self._at(self._floored_sd, x)
+        if self.validation:
+            sd = np.maximum(sd * self.validation.widening, self._least_sd(self.validation))
         reach = self._multiplier(level) * sd
         ends = {"prediction_low": mean - reach, "prediction_high": mean + reach}
         return pd.DataFrame({"prediction": mean, "prediction_sd": sd, **ends})
@@ -130,6 +132,10 @@ class Surrogate(ABC):
 
     def _check(self, x: np.ndarray, y: np.ndarray) -> None:  # noqa: B027
         """Refuse, or remark on, the user's runs. Folds do not call it."""
+
+    def _least_sd(self, validation: Validation) -> float:
+        """A fit that flatters itself may not claim to beat its median held-out error."""
+        return float(np.median(abs(validation.observed - validation.predicted)))
 
     def _scaled(self, x: np.ndarray) -> np.ndarray:
         return (x - self._centre) / self._scale

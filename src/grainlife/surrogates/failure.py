@@ -72,37 +72,40 @@ def failure_probability(
     check_number("level", level, 0, 1, strict=True)
     seed = check_count("seed", seed, 0, 2**32 - 1)
 
-    def estimate(function: Function, count: int, step: int) -> Estimate:
-        def margin(scores: np.ndarray) -> np.ndarray:
-            return sign * (evaluated(function, points_at(laws, scores)) - limit)
+    def margin(function: Function, scores: np.ndarray) -> np.ndarray:
+        return sign * (evaluated(function, points_at(laws, scores)) - limit)
 
-        found = rare_probability(margin, len(laws), count, seed)
-        if progress:
-            progress(step, 3)
-        return found
+    def estimate(function: Function, count: int) -> Estimate:
+        return rare_probability(partial(margin, function), len(laws), count, seed)
 
     if not isinstance(model, Surrogate):
-        central = estimate(model, samples, 3)
+        central = estimate(model, samples)
         return _with_doubts(FailureProbability(central.probability, central.standard_error))
 
-    central = estimate(model.predict, samples, 1)
+    step = progress or (lambda done, total: None)
+    central = estimate(model.predict, samples)
     if len(laws) > len(model.names):
         raise InputError(
             f"The surrogate knows only {listed(model.names)}, and there are distributions for "
             f"{listed(laws)}. Fit it to every uncertain input."
         )
-    # The ends are themselves rough, so a quarter of the samples will do.
-    ends = [
-        estimate(partial(_interval_end, model, end, level), samples // 4, step).probability
-        for step, end in ((2, "prediction_low"), (3, "prediction_high"))
-    ]
-    outside = None
-    if central.probability:
-        beyond = model.outside(points_at(laws, central.failures)).any(axis=1)
-        outside = float(np.average(beyond, weights=central.weights))
-    low, high = min(central.probability, *ends), max(central.probability, *ends)
+    step(1, 3)
+    ends = ("prediction_high", "prediction_low")[::sign]
+    kind, harsh = (partial(_interval_end, model, end, level) for end in ends)
+    # An end near the estimate is found as a ratio on shared draws, where sampling error cancels.
+    # A distant end is rough anyway, so a quarter of the samples will do.
+    middle, widest = central.probability, estimate(harsh, samples // 4)
+    shared = widest.share(lambda scores: margin(model.predict, scores) < 0)
+    high = middle / shared if shared > 0.5 else max(middle, widest.probability)
+    step(2, 3)
+    kept = central.share(lambda scores: margin(kind, scores) < 0)
+    low = middle * kept if kept > 0.5 else min(middle, estimate(kind, samples // 4).probability)
+    step(3, 3)
+    outside = central.share(lambda scores: model.outside(points_at(laws, scores)).any(axis=1))
     return _with_doubts(
-        FailureProbability(central.probability, central.standard_error, low, high, outside)
+        FailureProbability(
+            middle, central.standard_error, low, min(high, 1.0), outside if middle else None
+        )
     )
 
 

@@ -14,6 +14,7 @@ from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
 from grainlife.problems import InputError, check_choice, check_number, notice
 from grainlife.surrogates.base import Surrogate, is_auto, merged
+from grainlife.surrogates.validation import Validation
 
 SMOOTHNESS = {"matern": 2.5, "gaussian": math.inf, "exponential": 0.5}
 MAX_RUNS = 1000
@@ -121,6 +122,9 @@ class Kriging(Surrogate):
         options = {"ftol": 1e-6, "maxfun": 150, "maxls": 10}
         found = optimize.minimize(scaled, first, jac=True, bounds=bounds, options=options)
         return found.x, found.fun * size
+
+    def _least_sd(self, validation: Validation) -> float:
+        return 0  # near a run, Kriging does know better than anywhere held out
 
     def _mean(self, x: np.ndarray) -> np.ndarray:
         return self._level + self._unit * self._process.predict(self._scaled(x))

@@ -30,6 +30,12 @@ class Estimate:
     weights: np.ndarray
     """Their importance weights."""
 
+    def share(self, holds: Callable[[np.ndarray], np.ndarray]) -> float:
+        """The part of the probability where a condition on the scores holds."""
+        if not self.probability:
+            return 0.0
+        return float(np.average(holds(self.failures), weights=self.weights))
+
 
 def rare_probability(margin: Margin, inputs: int, samples: int, seed: int) -> Estimate:
     rng = np.random.default_rng(seed)

@@ -6,19 +6,25 @@ from grainlife.survival.kaplan_meier import LEAST_UNCENSORED, censoring_curve
 from grainlife.survival.lives import Lives
 
 
-def scoring_times(lives: Lives, count: int = 50) -> np.ndarray:
-    """Even steps from the 10th to the 90th percentile of the failures."""
+def scoring_times(lives: Lives, *, logarithmic: bool = False, count: int = 50) -> np.ndarray:
+    """Even steps from the 10th to the 90th percentile of the failures.
+
+    A handful of tests has no percentiles: `logarithmic` steps cover all of their times.
+    """
+    if logarithmic:
+        times = lives.time[lives.time > 0]
+        return np.geomspace(times.min() / 2, times.max() * (1 - 1e-9), count)
     times = lives.time[lives.event] if lives.failures else lives.time * (1 - 1e-9)
     return np.unique(np.linspace(*np.quantile(times, [0.1, 0.9]), count))
 
 
-def brier_scores(
+def brier_terms(
     reliability: np.ndarray, lives: Lives, times: np.ndarray, reference: Lives
-) -> np.ndarray:
-    """One score for each time, from each row's chance of lasting from its entry to that time.
+) -> tuple[np.ndarray, np.ndarray]:
+    """Weighted errors and weights, (rows, times), of the chance of lasting from entry to then.
 
     Censoring is estimated from `reference`. A row counts only at times that it had a fair chance
-    of being watched until; a time with no such row scores NaN.
+    of being watched until.
     """
     censoring = censoring_curve(reference)
     entry, end = lives.entry[:, None], lives.time[:, None]
@@ -27,13 +33,15 @@ def brier_scores(
     failed = lives.event[:, None] & (end <= times)
     errors = failed * reliability**2 + (end > times) * (1 - reliability) ** 2
     seen = np.where(failed, censoring.between(entry, end), watched)
-    with np.errstate(invalid="ignore"):
-        return (counted * errors / np.maximum(seen, LEAST_UNCENSORED)).sum(0) / counted.sum(0)
+    return counted * errors / np.maximum(seen, LEAST_UNCENSORED), counted
 
 
-def integrated(scores: np.ndarray, times: np.ndarray) -> float:
-    """The mean over time, by the trapezoid rule."""
-    scores, times = scores[~np.isnan(scores)], times[~np.isnan(scores)]
-    if len(times) < 2:
-        return float(scores[0]) if len(times) else np.nan
-    return float(np.trapezoid(scores, times) / np.ptp(times))
+def integrated_brier(
+    reliability: np.ndarray, lives: Lives, times: np.ndarray, reference: Lives
+) -> float:
+    """The mean score by the trapezoid rule, for times evenly spaced on the scale of choice."""
+    errors, weights = (part.sum(axis=0) for part in brier_terms(reliability, lives, times, reference))
+    scores = errors[weights > 0] / weights[weights > 0]
+    if len(scores) < 2:
+        return float(scores[0]) if len(scores) else np.nan
+    return float(np.trapezoid(scores) / (len(scores) - 1))

@@ -107,6 +107,7 @@ class Estimator(ABC):
         else:
             facts["prior_sd"] = linear.precision**-0.5 if linear.precision else None
             facts |= coefficient_facts(family, z, linear, encoder, choosing)
+        facts["risk_sd"] = float(scores.mean(axis=-1).std())
         loss = float(family.loss(scores, extra[None])[0][0])
         facts |= {"log_likelihood": -loss, "non_zero": non_zero, "aic": 2 * (loss + non_zero)}
 

@@ -44,7 +44,7 @@ class LifeModel:
     def risk(self, covariates: Covariates) -> np.ndarray:
         """Log hazard relative to a specimen at the training mean of every covariate."""
         z = self.encoder.transform(self.inputs(as_frame(covariates)))
-        risks = self.baselines[0].risk(self._scores(np.vstack([z, np.zeros(z.shape[1])])))[0]
+        risks = self.baselines[0].risk(self.scores(np.vstack([z, np.zeros(z.shape[1])])))[0]
         return risks[:-1] - risks[-1]
 
     def reliability(
@@ -97,7 +97,8 @@ class LifeModel:
         ]
         return np.array([*ends, -np.inf])[self.stratum_codes(frame)]
 
-    def _scores(self, z: np.ndarray) -> np.ndarray:
+    def scores(self, z: np.ndarray) -> np.ndarray:
+        """Shape (1, rows, outputs), from encoded covariates."""
         if self.ensemble is None:
             return (z @ self.coefficients)[None, :, None]
         return self.ensemble(z).mean(axis=0, keepdims=True)
@@ -107,7 +108,7 @@ class LifeModel:
         if not len(z):
             raise InputError("The covariates have no rows.")
         if not draws:
-            scores, curves = self._scores(z), self.baselines
+            scores, curves = self.scores(z), self.baselines
         elif self.draws is None:
             raise InputError("This model was fitted with draws=0, so it has no intervals.")
         else:

@@ -68,6 +68,7 @@ def _warnings(
             f"no curve: {model.strata_column} {frame[model.strata_column].iloc[row]!r} "
             "is not a stratum that was fitted"
         )
+    add(np.full(len(frame), "caveat" in model.facts), model.facts.get("caveat", ""))
     for name in LIVES:
         life = table[name].to_numpy()
         add(np.isnan(life), f"{name} is not reached by the last test, at {{last:.6g}}")

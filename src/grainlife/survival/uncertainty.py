@@ -57,9 +57,12 @@ class Draws:
     mix: np.ndarray
     """How much of each of the ensemble's networks each draw adds."""
     baselines: list[Baseline]
+    shifts: np.ndarray | float = 0.0
+    """Added to each draw's log hazard, for a doubt that the data cannot measure."""
 
     def scores(self, z: np.ndarray, ensemble: Ensemble | None) -> np.ndarray:
         scores = (self.coefficients @ self.waves.beside(z).T)[..., None]
+        scores = scores + np.reshape(self.shifts, (-1, 1, 1))
         return scores if ensemble is None else scores + np.tensordot(self.mix, ensemble(z), 1)
 
 

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -52,9 +52,23 @@ class Validation:
     frame: pd.DataFrame
     lives: Lives
     parts: list[tuple[LifeModel, np.ndarray]]
+    logarithmic: bool = False
+    """Whether the Brier score is averaged over log time."""
 
     def _each(self) -> Iterator[tuple[LifeModel, pd.DataFrame, Lives]]:
         return ((model, self.frame.iloc[rows], self.lives[rows]) for model, rows in self.parts)
+
+    def _trained_on(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        return ((np.setdiff1d(np.arange(len(self.lives)), rows), rows) for _, rows in self.parts)
+
+    def beside(self, rival: Estimator, *, strata: str | None = None, seed: int = 0) -> "Validation":
+        """Another estimator, trained and judged on the very same rows."""
+        with unannounced():
+            parts = [
+                (rival.fit(self.frame.iloc[own], self.lives[own], strata=strata, seed=seed), rows)
+                for own, rows in self._trained_on()
+            ]
+        return replace(self, parts=parts)
 
     @cached_property
     def held_out(self) -> Lives:
@@ -62,7 +76,7 @@ class Validation:
 
     @cached_property
     def times(self) -> np.ndarray:
-        return brier.scoring_times(self.held_out)
+        return brier.scoring_times(self.held_out, logarithmic=self.logarithmic)
 
     @cached_property
     def concordances(self) -> list[float]:
@@ -74,22 +88,28 @@ class Validation:
 
     @cached_property
     def ibs(self) -> float:
-        return self._ibs(
-            np.exp(-hazard_since_entry(model, frame, lives, self.times[None]))
-            for model, frame, lives in self._each()
-        )
+        return self._ibs(self._curves())
+
+    def _curves(self) -> Iterator[np.ndarray]:
+        for model, frame, lives in self._each():
+            yield np.exp(-hazard_since_entry(model, frame, lives, self.times[None]))
+
+    @cached_property
+    def row_errors(self) -> np.ndarray:
+        """Each held-out row's part of the Brier score, for paired comparisons."""
+        curves, lives = np.vstack(list(self._curves())), self.held_out
+        return brier.brier_terms(curves, lives, self.times, lives)[0].mean(axis=1)
 
     def _ibs(self, predictions: Iterator[np.ndarray]) -> float:
-        curves = [
-            brier.brier_scores(reliability, self.lives[rows], self.times, self.held_out)
+        scores = [
+            brier.integrated_brier(reliability, self.lives[rows], self.times, self.held_out)
             for reliability, (_, rows) in zip(predictions, self.parts, strict=True)
         ]
-        return mean_of_known([brier.integrated(curve, self.times) for curve in curves])
+        return mean_of_known(scores)
 
     def _without_covariates(self) -> Iterator[np.ndarray]:
-        for _, rows in self.parts:
-            trained_on = self.lives[np.setdiff1d(np.arange(len(self.lives)), rows)]
-            yield survival_curve(trained_on).between(self.lives.entry[rows, None], self.times)
+        for own, rows in self._trained_on():
+            yield survival_curve(self.lives[own]).between(self.lives.entry[rows, None], self.times)
 
     @cached_property
     def _at_own_time(self) -> np.ndarray:

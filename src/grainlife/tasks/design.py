@@ -11,7 +11,7 @@ from grainlife.tasks.job import Job
 
 
 def run(cfg: DictConfig, job: Job) -> None:
-    inputs = read_inputs(table_from(cfg.data))
+    inputs = read_inputs(table_from({**cfg.data, "table": cfg.inputs}))
     runs = 10 * len(inputs) if cfg.runs is None else cfg.runs
     points = design(inputs, runs, method=cfg.method, spread=cfg.spread, seed=cfg.seed)
     if cfg.method == "sobol" and len(points).bit_count() > 1:

@@ -23,13 +23,15 @@ from grainlife.survival import CoxLinear, LifeModel, Lives
 from grainlife.survival.diagnostics import proportional_hazards
 from grainlife.survival.estimators import MODELS, Estimator, checked_rows
 from grainlife.survival.folds import canonical
-from grainlife.survival.validation import Validation, cross_validate, unannounced
+from grainlife.survival.validation import Validation, cross_validate
 from grainlife.tasks import lives as shared
 from grainlife.tasks.job import Job
+from grainlife.transfer.source import SourceRows
 
 
 def run(cfg: DictConfig, job: Job) -> None:
-    data, times, estimator = shared.section(cfg, "data"), shared.asked_times(cfg), _estimator(cfg)
+    data, times = shared.section(cfg, "data"), shared.asked_times(cfg)
+    estimator = shared.build(MODELS[check_choice("model.name", cfg.model.name, MODELS)], "model", cfg)
     check_choice("keep_rows", cfg.keep_rows, (True, False))
     table = table_from(data)
     lives = read_lives(table, data)
@@ -54,19 +56,8 @@ def run(cfg: DictConfig, job: Job) -> None:
     model, held_out, linear = _fit_and_validate(estimator, frame, lives, test, strata, cfg, job)
 
     times = shared.round_times(lives[~test]) if times is None else times
-    numeric = pd.api.types.is_numeric_dtype
-    checkpoint = Checkpoint(
-        model=model,
-        covariates={name: "number" if numeric(c) else "category" for name, c in covariates.items()},
-        data=shared.inheritable(data),
-        times=times,
-        images=images.state if images else None,
-        banner=job.banner,
-    )
-    save_checkpoint(job.folder / "model.ckpt", checkpoint)
     predictions = shared.predictions_for(model, specimens, times)
     job.write_csv("predictions.csv", predictions)
-    shared.summarise_row_warnings(predictions)
 
     job.metrics |= {"n": len(lives), "failures": lives.failures}
     job.metrics |= quality_report.held_out_metrics(held_out, linear) | model.facts
@@ -84,13 +75,22 @@ def run(cfg: DictConfig, job: Job) -> None:
     lives_report.what_matters(job, model)
     lives_report.the_predictions(job, predictions, specimens.roles["time"], fitted=True)
 
-
-def _estimator(cfg: DictConfig) -> Estimator:
-    settings = shared.section(cfg, "model")
-    kind = MODELS[check_choice("model.name", settings.pop("name"), MODELS)]
-    if unknown := set(settings) - set(kind.__dataclass_fields__):
-        raise InputError(f"model.{min(unknown)} is not a setting of model={kind.name}.")
-    return kind(**settings)
+    numeric = pd.api.types.is_numeric_dtype
+    source = SourceRows.of(
+        estimator, frame[~test], lives[~test], strata=strata, image_columns=specimens.image_columns
+    )
+    checkpoint = Checkpoint(
+        model=model,
+        covariates={name: "number" if numeric(c) else "category" for name, c in covariates.items()},
+        data=shared.inheritable(data),
+        times=times,
+        images=images.state if images else None,
+        source=source if cfg.keep_rows else None,
+        banner=job.banner,
+        warnings=list(job.warnings),
+    )
+    save_checkpoint(job.folder / "model.ckpt", checkpoint)
+    shared.summarise_row_warnings(predictions)
 
 
 def _fit_and_validate(
@@ -104,7 +104,6 @@ def _fit_and_validate(
 ) -> tuple[LifeModel, Validation | None, Validation | None]:
     """The model, its validation, and linear Cox's on the same held-out rows."""
     training, folds = shared.training_for(cfg, job), check_count("folds", cfg.folds, 2, 100)
-    rival: Estimator = CoxLinear(ties=getattr(estimator, "ties", "efron"), draws=0)
     options: dict[str, Any] = {"strata": strata, "seed": cfg.seed}
     parts = 1 if test.any() else folds + 1
     with job.progress("Training") as progress:
@@ -133,14 +132,8 @@ def _fit_and_validate(
         notice(f"Resumed an interrupted run: {len(training.resumed)} networks were taken up again.")
     if held_out is None or type(estimator) is CoxLinear:
         return model, held_out, held_out
-    with unannounced():
-        everything = np.arange(len(lives))
-        rivals = [
-            (rival.fit(held_out.frame.iloc[train], held_out.lives[train], **options), rows)
-            for _, rows in held_out.parts
-            for train in [np.setdiff1d(everything, rows)]
-        ]
-    return model, held_out, replace(held_out, parts=rivals)
+    rival = CoxLinear(ties=getattr(estimator, "ties", "efron"), draws=0)
+    return model, held_out, held_out.beside(rival, **options)
 
 
 def _proportional_hazards(model: LifeModel, frame: pd.DataFrame, lives: Lives) -> dict[str, Any]:

@@ -1,7 +1,9 @@
 """What fit, predict and finetune share: reading new rows for a model, and writing predictions."""
 
+import inspect
 from collections.abc import Callable, Mapping
-from typing import Any
+from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -17,14 +19,24 @@ from grainlife.survival import LifeModel, Lives, Training
 from grainlife.survival.predictions import LIVES
 from grainlife.tasks.job import Job
 
+Settings = TypeVar("Settings")
+
 
 def section(cfg: DictConfig, name: str) -> dict[str, Any]:
     values: Any = OmegaConf.to_container(cfg[name], resolve=True)
     return values
 
 
+def build(kind: Callable[..., Settings], name: str, cfg: DictConfig) -> Settings:
+    """The settings class filled from the config's section of that name."""
+    values = {key: value for key, value in section(cfg, name).items() if key != "name"}
+    if unknown := set(values) - set(inspect.signature(kind).parameters):
+        raise InputError(f"{name}.{min(unknown)} is not a setting here; see --help.")
+    return kind(**values)
+
+
 def training_for(cfg: DictConfig, job: Job) -> Training:
-    return Training(**section(cfg, "trainer"), resume_folder=job.folder / RESUME)
+    return replace(build(Training, "trainer", cfg), resume_folder=job.folder / RESUME)
 
 
 def logger(job: Job, run: str) -> Callable[[Mapping[str, float], int], None]:
@@ -58,10 +70,10 @@ def inheritable(data: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def inherited(
-    checkpoint: Checkpoint, table: Table, given: Mapping[str, Any], needed: tuple[str, ...]
+    checkpoint: Checkpoint, table: Table, given: Mapping[str, Any]
 ) -> dict[str, Any]:
     """The run's `data` keys over the checkpoint's, less the optional columns that are absent."""
-    needed = (*needed, "image", "strata", "missing", "failure_value")
+    needed = ("image", "strata", "missing", "failure_value")
     kept = {key: v for key, v in checkpoint.data.items() if key in needed or table.has(v)}
     if given.get("event") is not None:
         kept["failure_value"] = None

@@ -19,15 +19,15 @@ _KEYS = ("covariates", "id", "strata", "image", "mask", "pixel_size")
 def run(cfg: DictConfig, job: Job) -> None:
     checkpoint, times = load_checkpoint(cfg.checkpoint), shared.asked_times(cfg)
     table = table_from(cfg.data)
-    data = shared.inherited(checkpoint, table, shared.section(cfg, "data"), needed=())
+    data = shared.inherited(checkpoint, table, shared.section(cfg, "data"))
     specimens, images = shared.specimens_for(checkpoint, table, data, job)
     model, unit = checkpoint.model, checkpoint.data.get("time", "time")
     predictions = shared.predictions_for(
         model, specimens, checkpoint.times if times is None else times
     )
     job.write_csv("predictions.csv", predictions)
-    for doubt in model.facts.get("warnings", []):
-        warn(f"Of the model: {doubt}")
+    for doubt in checkpoint.warnings:
+        warn(f"When the model was made: {doubt}")
     shared.summarise_row_warnings(predictions)
 
     job.banner = job.banner or checkpoint.banner
@@ -46,7 +46,7 @@ def reliability_draws(
 ) -> np.ndarray:
     """Shape (draws, rows, times); NaN where the model cannot say. Draw k is always one model."""
     stored = load_checkpoint(checkpoint)
-    data = shared.inherited(stored, table, dict.fromkeys(_KEYS) | {"missing": "impute"}, needed=())
+    data = shared.inherited(stored, table, dict.fromkeys(_KEYS) | {"missing": "impute"})
     specimens, _ = shared.specimens_for(stored, table, data, job)
     notes = stored.model.row_warnings(specimens.frame)
     for row, note in enumerate(specimens.image_warnings):
@@ -54,7 +54,7 @@ def reliability_draws(
     for row, row_notes in notes.items():
         for note in row_notes:
             warn(f"{table.place(row)}: {note}.")
-    for doubt in stored.model.facts.get("warnings", []):
-        warn(f"Of the model {Path(checkpoint).name}: {doubt}")
+    for doubt in stored.warnings:
+        warn(f"When {Path(checkpoint).name} was made: {doubt}")
     job.banner = job.banner or stored.banner
     return stored.model.reliability(specimens.frame, np.asarray(times), draws=True)

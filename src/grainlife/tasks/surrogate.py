@@ -63,6 +63,8 @@ def run(cfg: DictConfig, job: Job) -> None:
     job.metrics |= {"n": len(y), "surrogate": cfg.surrogate.name, "details": model.details}
     if model.validation:
         _validation(job, model.validation, _row_labels(runs, cfg), outcome)
+        if model.validation.widening > 2 and options.get("noise_sd") == 0:
+            job.say("If the simulator is noisy, surrogate.noise_sd=auto will suit it better.")
         if cfg.compare:
             _comparison(job, cfg, model.validation, inputs, x)
     if cfg.limit is not None:

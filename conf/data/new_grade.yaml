@@ -1,0 +1,10 @@
+defaults:
+  - new_rows
+
+time: null   # rows with a blank life and event are predicted, not learnt from
+event: null
+failure_value: null
+group: null
+split: null
+entry: null
+weight: null

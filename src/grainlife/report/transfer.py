@@ -1,0 +1,140 @@
+"""Report sections on fine-tuning: how far the grades differ, and what adapting gained."""
+
+import numpy as np
+import pandas as pd
+
+from grainlife.encoding import Encoder
+from grainlife.io.checkpoint import Checkpoint
+from grainlife.problems import warn
+from grainlife.report.figures import COLOURS, GREY, label, new_figure
+from grainlife.report.target import Target
+from grainlife.survival import LifeModel, Lives
+from grainlife.survival.folds import clear_gain
+from grainlife.transfer import Adaptation, mmd_test
+from grainlife.transfer.matching import Matching
+
+_MEANINGS = {
+    "shrink": "the source's effects as a prior, updated by the new lives",
+    "level": "the source's effects, with only the level of life refitted",
+    "source_only": "the source model, unchanged",
+    "mmd": "grades matched by the autoencoder, without the new lives",
+    "coral": "means and covariances matched, without the new lives",
+    "target_only": "a Weibull model of the new lives alone",
+}
+_MOST_BARS = 20
+
+
+def the_strategy(job: Target, result: Adaptation, *, chosen: bool, tested: bool) -> None:
+    job.report.section("Did adapting help?")
+    job.say(f"Strategy: {result.strategy}, that is, {_MEANINGS[result.strategy]}.")
+    if doubt := result.model.facts.get("added_doubt"):
+        job.metrics["added_doubt"] = doubt
+        job.report.text(
+            f"Intervals are widened for a hazard that may be off by a factor of {np.exp(doubt):.1f} "
+            "(one standard deviation). That allowance is an assumption; only lives can test it."
+        )
+    if result.validation is None:
+        job.say("There is no held-out figure, so whether adapting helped is unknown.")
+        if tested:
+            warn("Nothing could be held out: that needs three tests, in two or more groups.")
+        return
+    ours, unchanged = result.validation, result.comparison["source_only"]
+    gain = clear_gain(ours.held_out, unchanged.row_errors, ours.row_errors)
+    verdict = "The difference could be chance."
+    if abs(gain) > 2 and len(np.unique(ours.held_out.group)) >= 5:
+        verdict = "Adapting helped." if gain > 0 else "Adapting did harm."
+    job.say(
+        f"Held-out integrated Brier score {ours.ibs:.3f}, against {unchanged.ibs:.3f} for the source "
+        f"alone and {result.comparison['target_only'].ibs:.3f} for the new tests alone. {verdict}"
+    )
+    if gain < -2:
+        warn("The unchanged source model predicts held-out lives better than the adapted one.")
+    job.board.scalars({f"held_out_ibs/{name}": one.ibs for name, one in result.comparison.items()})
+    rows = [(name, one.ibs, one.c_index, _MEANINGS[name]) for name, one in result.comparison.items()]
+    text = "Each strategy predicts tests that it has not seen; a lower Brier score is better."
+    if chosen:
+        rows.insert(0, ("auto", ours.ibs, ours.c_index, "the choice, made without those tests"))
+        text += (
+            " The choice stays with shrink unless another is clearly better. Judge by the auto "
+            "row: the best of several rows looks better than it is."
+        )
+    job.report.text(text)
+    job.report.table(pd.DataFrame(rows, columns=["strategy", "Brier score", "concordance", "what it is"]))
+
+
+def the_difference(
+    job: Target, checkpoint: Checkpoint, frame: pd.DataFrame, result: Adaptation, seed: int
+) -> None:
+    job.report.section("How far the grades differ")
+    source = checkpoint.source
+    if source is None or len(frame) < 2:
+        job.report.text("That needs the source's rows in the checkpoint, and two new rows.")
+        return
+    rows = source.frame.drop(columns=[source.strata] if source.strata else [])
+    encoder = Encoder.fit(rows)
+    if not encoder.names:
+        job.report.text("The source has no covariates that vary.")
+        return
+    ours, theirs = encoder.transform(rows), encoder.transform(frame)
+    distance, p_value = mmd_test(ours, theirs, seed=seed)
+    shifts = pd.Series(theirs.mean(axis=0), index=encoder.names)
+    job.metrics |= {"mmd_squared": distance, "mmd_p": p_value, "shift": shifts.to_dict()}
+    verdict = "differ" if p_value < 0.05 else "cannot be told apart"
+    job.report.text(
+        f"The two grades' covariates {verdict}: squared MMD {distance:.3f}, permutation "
+        f"p = {p_value:.2g}, counting rows as independent. Alike covariates do not prove alike lives."
+    )
+    shifts = shifts[shifts.abs().sort_values().index].tail(_MOST_BARS)
+    figure, axes = new_figure(height=1.0 + 0.26 * len(shifts))
+    axes.barh(range(len(shifts)), shifts, tick_label=[label(name) for name in shifts.index])
+    axes.axvline(0, color=GREY, linewidth=0.8)
+    axes.set(xlabel="new mean minus source mean, in source standard deviations")
+    job.figure(figure, "The shift in each covariate.", tag="shift")
+    matching = result.matching
+    if matching and (result.strategy == "mmd" or "mmd" in result.comparison):
+        _two_grades(job, matching)
+
+
+def _two_grades(job: Target, matching: Matching) -> None:
+    ours, theirs, _ = matching.autoencoded
+    before = (matching.source.frame, matching.target)
+    z = ours.encoder.transform(pd.concat(before))
+    directions = np.linalg.svd(z - z.mean(axis=0), full_matrices=False)[2][:2].T
+    figure, panels = new_figure(1, 2, height=3.4, sharex=True, sharey=True)
+    stages = {"Before": before, "After the autoencoders": (ours(before[0]), theirs(before[1]))}
+    for axes, (title, grades) in zip(panels, stages.items(), strict=True):
+        for height, (name, rows) in enumerate(zip(("source", "new grade"), grades, strict=True)):
+            points = ours.encoder.transform(rows.iloc[:: len(rows) // 2000 + 1]) @ directions
+            y = points[:, 1] if points.shape[1] > 1 else np.full(len(points), height)
+            axes.plot(points[:, 0], y, "o", markersize=3.5, alpha=0.7, label=name)
+        axes.set(title=title, xlabel="first principal component")
+    panels[0].set(ylabel="second" if directions.shape[1] > 1 else "grade")
+    panels[0].legend(frameon=False)
+    caption = "The aligned covariates of both grades. Overlap is not evidence that lives agree."
+    job.figure(figure, caption, tag="two_grades")
+
+
+def before_and_after(
+    job: Target, source: LifeModel, model: LifeModel, frame: pd.DataFrame, lives: Lives | None, unit: str
+) -> None:
+    before, after = (one.life(frame, 0.5) for one in (source, model))
+    if np.isnan(after).all():
+        return
+    figure, axes = new_figure(width=6, height=4.2)
+    if lives is None:
+        if np.isnan(before + after).all():
+            return
+        axes.plot(before, after, "o")
+        axes.set(xlabel="source-only median life", ylabel="adapted median life")
+        caption = "The two readings of the new grade. Neither is validated."
+    else:
+        for medians, name, colour in ((before, "source only", GREY), (after, "adapted", COLOURS[0])):
+            axes.plot(lives.time[lives.event], medians[lives.event], "o", color=colour, label=name)
+            axes.plot(lives.time[~lives.event], medians[~lives.event], ">", color=colour, mfc="none")
+        axes.set(xlabel=f"tested life ({label(unit)})", ylabel="predicted median life")
+        axes.legend(frameon=False)
+        caption = "The new grade's tests; triangles ran out. The adapted model has seen these lives."
+    axes.set(xscale="log", yscale="log")
+    ends = [min(axes.get_xlim()[0], axes.get_ylim()[0]), max(axes.get_xlim()[1], axes.get_ylim()[1])]
+    axes.plot(ends, ends, color=GREY, linewidth=0.8)
+    job.figure(figure, caption, tag="before_and_after")

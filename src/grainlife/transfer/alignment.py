@@ -1,0 +1,80 @@
+"""Maps that make a new grade's covariates look like the source's, using no lives."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from grainlife.encoding import Encoder
+from grainlife.survival.model import LifeModel
+
+_PRIOR_ROWS = 4
+"""A few rows' spread and correlations are drawn toward the source's, as if by this many rows."""
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """Standardise within the grade, pass through `layers`, and put into the source's units."""
+
+    encoder: Encoder
+    layers: list[list[np.ndarray]]
+    """A matrix and a bias for each layer; tanh stands between layers."""
+    centre: np.ndarray
+    scale: np.ndarray
+
+    @classmethod
+    def between(cls, source: pd.DataFrame, target: pd.DataFrame) -> tuple["Alignment", "Alignment"]:
+        """For the source and for the target: maps that match each column's mean and spread."""
+        ours, theirs = Encoder.fit(source), Encoder.fit(target)
+        trust = (len(target) - 1) / (len(target) - 1 + _PRIOR_ROWS)
+        spread = theirs.scale * np.sqrt(len(target) / (len(target) - 1))
+        theirs = replace(theirs, scale=spread**trust * ours.scale ** (1 - trust))
+        return cls(ours, [], ours.centre, ours.scale), cls(theirs, [], ours.centre, ours.scale)
+
+    def in_source_units(self, frame: pd.DataFrame, standardised: np.ndarray) -> pd.DataFrame:
+        values = self.centre + self.scale * standardised
+        return frame.assign(**dict(zip(self.encoder.names, values.T, strict=True)))
+
+    def __call__(self, frame: pd.DataFrame) -> pd.DataFrame:
+        return self.in_source_units(frame, apply_layers(self.layers, self.encoder.transform(frame)))
+
+
+def apply_layers(layers: list[list[np.ndarray]], x: np.ndarray) -> np.ndarray:
+    for depth, (matrix, bias) in enumerate(layers):
+        x = (np.tanh(x) if depth else x) @ matrix + bias
+    return x
+
+
+def _power(matrix: np.ndarray, exponent: float) -> np.ndarray:
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * values**exponent) @ vectors.T
+
+
+def coral(source: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """The matrix that gives centred target rows the source's covariance (Sun et al. 2016).
+
+    Of all such matrices this one moves rows least, so it cannot mirror or swap them.
+    """
+    ridge = 0.01 * np.eye(source.shape[1])
+    wanted, prior = source.T @ source / len(source), _PRIOR_ROWS + source.shape[1]
+    found = (target.T @ target + prior * wanted) / (len(target) + prior)
+    root, inverse_root = _power(found + ridge, 0.5), _power(found + ridge, -0.5)
+    return inverse_root @ _power(root @ (wanted + ridge) @ root, 0.5) @ inverse_root
+
+
+@dataclass(frozen=True, kw_only=True)
+class AlignedModel(LifeModel):
+    """A model of the source, which sees the new grade through an alignment."""
+
+    alignment: Alignment
+
+    def inputs(self, frame: pd.DataFrame) -> pd.DataFrame:
+        return self.alignment(frame)
+
+    def row_warnings(self, frame: pd.DataFrame) -> dict[int, list[str]]:
+        """Aligned values mean nothing to the user, so those columns are judged as they came."""
+        aligned = tuple(f"{name} " for name in self.alignment.encoder.names)
+        notes = self.alignment.encoder.row_warnings(frame)
+        for row, others in super().row_warnings(frame).items():
+            notes.setdefault(row, []).extend(n for n in others if not n.startswith(aligned))
+        return notes

@@ -1,0 +1,268 @@
+"""Adapt a life model to a new grade, and measure on held-out lives whether that helped."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+from scipy.stats import t
+
+from grainlife.encoding import as_frame
+from grainlife.problems import InputError, check_choice, check_count, check_number, listed, warn
+from grainlife.survival.folds import canonical, clear_gain, deal
+from grainlife.survival.lives import Lives
+from grainlife.survival.model import Covariates, LifeModel
+from grainlife.survival.training import Training
+from grainlife.survival.validation import Validation, hazard_since_entry
+from grainlife.transfer.matching import Matching
+from grainlife.transfer.mmd import ESTIMATORS
+from grainlife.transfer.shrinkage import fit_adapted
+from grainlife.transfer.source import SourceRows
+
+STRATEGIES = ("shrink", "level", "source_only", "mmd", "coral", "target_only")
+NEED_LIVES = ("shrink", "level", "target_only")
+CAUTIOUS = "shrink"
+"""It doubts both the source and the few new lives, so `auto` keeps it unless clearly beaten."""
+FEWEST_TESTS = 3
+FEWEST_GROUPS_TO_SWITCH = 6
+_FOLDS = 5
+_SWITCH_CONFIDENCE = 0.995
+"""One-sided, and strict because five rivals each get a try."""
+_TRIAL_DRAWS = 200
+
+
+@dataclass(frozen=True)
+class Adaptation:
+    model: LifeModel
+    strategy: str
+    validation: Validation | None = None
+    """Of the whole procedure: under `auto`, each fold makes its own choice."""
+    comparison: dict[str, Validation] = field(default_factory=dict)
+    """Every strategy that could run, on the same folds."""
+    matching: Matching | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Transfer:
+    """Settings for fine-tuning; the `transfer.` keys.
+
+    Args:
+        strategy: "auto" or one of `STRATEGIES`.
+        align: the columns whose distribution is matched. By default they are the image features
+            or, without images, every numeric column with more than two values.
+        doubt: the standard deviation of log hazard that is added to the intervals of a strategy
+            that learns nothing from the new grade's lives.
+        estimator, mmd_weight, depth, epochs: of the autoencoder.
+    """
+
+    strategy: str = "auto"
+    align: Sequence[str] | None = None
+    doubt: float = 1.0
+    draws: int = 400
+    estimator: str = "quadratic"
+    mmd_weight: float = 1.0
+    depth: int = 2
+    epochs: int = 100
+
+    def __post_init__(self) -> None:
+        check_choice("transfer.strategy", self.strategy, ("auto", *STRATEGIES))
+        check_choice("transfer.estimator", self.estimator, ESTIMATORS)
+        check_number("transfer.doubt", self.doubt, 0, 10)
+        check_number("transfer.mmd_weight", self.mmd_weight, low=0)
+        for name, low, high in (("draws", 40, 1e4), ("depth", 1, 8), ("epochs", 1, 1e5)):
+            self.__dict__[name] = check_count(f"transfer.{name}", getattr(self, name), low, high)
+        if isinstance(self.align, str):
+            self.__dict__["align"] = [self.align]
+
+    def fit(
+        self,
+        model: LifeModel,
+        covariates: Covariates,
+        lives: Lives | None = None,
+        *,
+        source: SourceRows | None = None,
+        untested: Covariates | None = None,
+        test: np.ndarray | None = None,
+        validate: bool = True,
+        seed: int = 0,
+        training: Training | None = None,
+    ) -> Adaptation:
+        """Adapt `model` to rows of a new grade, with or without their `lives`.
+
+        `untested` rows help to match distributions. Rows marked in `test` are held out in place
+        of folds. `source` is needed for "mmd" and "coral".
+        """
+        frame = as_frame(covariates)
+        if lives is not None and len(lives) != len(frame):
+            raise InputError(f"There are {len(frame)} rows of covariates and {len(lives)} lives.")
+        test = np.zeros(len(frame), dtype=bool) if test is None else np.asarray(test, dtype=bool)
+        if lives is not None:
+            order, frame, lives = canonical(frame, lives)
+            test = test[order]
+        matching = None
+        if source is not None:
+            rows = frame[~test] if untested is None else pd.concat([frame[~test], as_frame(untested)])
+            rows = canonical(rows, Lives(np.zeros(len(rows))))[1]
+            matching = Matching(self, model, source, rows, seed, training or Training())
+        run = _Run(self, model, matching, seed)
+        if lives is None:
+            return run.without_lives(frame)
+        return run.with_lives(frame, lives, test, validate)
+
+
+class _Run:
+    def __init__(
+        self, settings: Transfer, model: LifeModel, matching: Matching | None, seed: int
+    ) -> None:
+        self.settings, self.model, self.matching, self.seed = settings, model, matching, seed
+        self.obstacle = (
+            matching.obstacle if matching else "the source's rows were not kept (keep_rows=false)"
+        )
+        if self.obstacle and settings.strategy in ("mmd", "coral"):
+            raise InputError(
+                f"transfer={settings.strategy} cannot run: {self.obstacle}. Use another strategy."
+            )
+        self.available = [s for s in STRATEGIES if not (self.obstacle and s in ("mmd", "coral"))]
+        self._unsupervised = {"source_only": model}
+
+    def without_lives(self, frame: pd.DataFrame) -> Adaptation:
+        strategy = self.settings.strategy
+        if strategy in NEED_LIVES:
+            raise InputError(f"transfer={strategy} needs lives. Set data.time, or use transfer=mmd.")
+        if strategy == "auto":
+            strategy = "source_only" if self.obstacle else "mmd"
+            if self.obstacle:
+                warn(f"The source model is used unchanged, because {self.obstacle}.")
+        warn(
+            "The new grade has no lives, so neither the adapted nor the source-only prediction is "
+            "validated. Matching the grades helps if they only look different (etch, instrument), "
+            "and hides the difference if it is real. Test three specimens or more to find out."
+        )
+        model = self._final(strategy, frame, None)
+        facts = model.facts | {"caveat": "not validated: this grade has no test lives"}
+        return Adaptation(replace(model, facts=facts), strategy, matching=self.matching)
+
+    def with_lives(
+        self, frame: pd.DataFrame, lives: Lives, test: np.ndarray, validate: bool
+    ) -> Adaptation:
+        rows, tests, strategy = frame[~test], lives[~test], self.settings.strategy
+        _check_tests(tests, strategy)
+        comparison = self._compare(rows, tests) if strategy == "auto" or validate else {}
+        chosen = _choose(comparison) if strategy == "auto" else strategy
+        model = self._final(chosen, rows, tests)
+        validation = None
+        if validate and test.any():
+            held = np.flatnonzero(test)
+            models = {name: self._trial(name, rows, tests) for name in self.available}
+            comparison = {
+                name: Validation(frame, lives, [(model if name == chosen else one, held)], True)
+                for name, one in models.items()
+            }
+            validation = comparison[chosen]
+        elif validate and comparison:
+            validation = self._nested(comparison) if strategy == "auto" else comparison[strategy]
+        return Adaptation(model, chosen, validation, comparison, self.matching)
+
+    def _trial(self, strategy: str, frame: pd.DataFrame, lives: Lives) -> LifeModel:
+        if strategy in NEED_LIVES:
+            rng = np.random.default_rng(self.seed)
+            return fit_adapted(strategy, self.model, frame, lives, draws=_TRIAL_DRAWS, rng=rng)
+        if strategy not in self._unsupervised:
+            assert self.matching is not None
+            self._unsupervised[strategy] = self.matching.fit(strategy, final=False)
+        return self._unsupervised[strategy]
+
+    def _compare(self, frame: pd.DataFrame, lives: Lives) -> dict[str, Validation]:
+        folds = min(len(np.unique(lives.group)), _FOLDS)
+        if folds < 2 or len(lives) < FEWEST_TESTS or not lives.time.all():
+            return {}
+        fold_of = deal(lives, folds, np.random.default_rng(self.seed))
+        held = [fold_of == fold for fold in np.unique(fold_of)]
+        return {
+            name: Validation(
+                frame,
+                lives,
+                [(self._trial(name, frame[~out], lives[~out]), np.flatnonzero(out)) for out in held],
+                logarithmic=True,
+            )
+            for name in self.available
+        }
+
+    def _nested(self, comparison: dict[str, Validation]) -> Validation:
+        """Each fold is predicted by the strategy that the other folds alone would have chosen."""
+        whole, parts = comparison[CAUTIOUS], []
+        for fold, (_, rows) in enumerate(whole.parts):
+            rest = np.setdiff1d(np.arange(len(whole.lives)), rows)
+            inner = {}
+            if len(np.unique(whole.lives.group[rest])) >= FEWEST_GROUPS_TO_SWITCH:
+                inner = self._compare(whole.frame.iloc[rest], whole.lives[rest])
+            parts.append(comparison[_choose(inner)].parts[fold])
+        return replace(whole, parts=parts)
+
+    def _final(self, strategy: str, frame: pd.DataFrame, lives: Lives | None) -> LifeModel:
+        rng = np.random.default_rng(self.seed)
+        if strategy in NEED_LIVES:
+            assert lives is not None
+            return fit_adapted(strategy, self.model, frame, lives, draws=self.settings.draws, rng=rng)
+        model = self.model
+        if strategy != "source_only":
+            assert self.matching is not None
+            model = self.matching.fit(strategy, final=True)
+            self._warn_of_matching(strategy, self.matching)
+        kept = {key: model.facts[key] for key in ("model", "form", "risk_sd")}
+        model = replace(model, facts=kept | {"strategy": strategy})
+        if model.draws is None:
+            return model
+        # The mismatch that can be seen, in lives or else between the two readings of the grade.
+        if lives is not None:
+            expected = lives.weight @ hazard_since_entry(model, frame, lives, lives.time[:, None])
+            mismatch = np.log((lives.weight @ lives.event + 0.5) / (expected[0] + 0.5))
+        else:
+            other = "coral" if strategy == "source_only" and not self.obstacle else "source_only"
+            rival = self._trial(other, frame, Lives(np.zeros(len(frame))))
+            mismatch = np.mean(model.risk(frame) - rival.risk(frame))
+        spread = float(np.hypot(self.settings.doubt, mismatch))
+        shifts = model.draws.shifts + spread * rng.standard_normal(len(model.draws.coefficients))
+        facts = model.facts | {"added_doubt": spread}
+        return replace(model, draws=replace(model.draws, shifts=shifts), facts=facts)
+
+    def _warn_of_matching(self, strategy: str, matching: Matching) -> None:
+        if strategy == "mmd" and (guard := matching.autoencoded[2]):
+            warn(f"The autoencoder was stopped early, at its last sound state, to prevent {guard}.")
+        if self.settings.align is None and not matching.source.image_columns:
+            warn(
+                f"These columns were mapped onto the source's values: {listed(matching.columns)}. "
+                "A test condition such as stress should not be: name the others in transfer.align."
+            )
+
+
+def _check_tests(lives: Lives, strategy: str) -> None:
+    if strategy not in ("auto", *NEED_LIVES):
+        return
+    if not lives.time.all():
+        raise InputError("Fine-tuning needs lives above 0. Correct or remove the rows at time 0.")
+    if strategy == "target_only" and not lives.failures:
+        raise InputError("transfer=target_only needs a failure. Use transfer=shrink.")
+    if not lives.failures:
+        warn(
+            "No specimen of the new grade failed, so the tests give only a lower limit on life. "
+            "Use the intervals' low ends: all else rests on the prior."
+        )
+    elif len(lives) < FEWEST_TESTS:
+        warn(f"With fewer than {FEWEST_TESTS} tests, the prediction rests mostly on the prior.")
+
+
+def _choose(comparison: dict[str, Validation]) -> str:
+    if not comparison:
+        return CAUTIOUS
+    cautious = comparison[CAUTIOUS]
+    groups = len(np.unique(cautious.lives.group))
+    if groups < FEWEST_GROUPS_TO_SWITCH or cautious.lives.failures < FEWEST_TESTS:
+        return CAUTIOUS
+    needed = t.ppf(_SWITCH_CONFIDENCE, groups - 1)
+    winners = [
+        name
+        for name, rival in comparison.items()
+        if clear_gain(cautious.held_out, cautious.row_errors, rival.row_errors) > needed
+    ]
+    return min(winners, key=lambda name: comparison[name].row_errors.sum(), default=CAUTIOUS)
