@@ -90,6 +90,18 @@ def test_resampling_removes_the_effect_of_magnification(measure, tmp_path):
     assert together["two_point_0_6"].diff().abs()[1] < 0.01 < 0.2 < apart["two_point_0_6"].diff()[1]
 
 
+def test_another_magnification_is_told_when_the_model_does_not_resample(measure):
+    state = measure(["a.png"], "images.resample_to=none", pixel_size=[0.2]).state
+    assert measure(["b.png"], state=state, pixel_size=[0.201]).row_warnings == [""]
+    assert "usual 0.2 µm" in measure(["b.png"], state=state, pixel_size=[0.4]).row_warnings[0]
+
+
+def test_a_given_pixel_size_that_contradicts_the_tags_is_told(measure, tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", steel("even_1"), resolution=(4e4, 4e4), resolutionunit=3)
+    with pytest.warns(UserWarning, match="replaced the 0.25 µm"):
+        assert measure(["a.tif"], pixel_size=[0.5]).preparation.pixel_size == 0.5
+
+
 def test_unknown_pixel_sizes_are_told(measure):
     partly = measure(["a.png", "b.png"], pixel_size=[0.2, None])
     assert partly.row_warnings[0] == "" and "unknown" in partly.row_warnings[1]
@@ -133,6 +145,9 @@ def test_a_mask_replaces_the_threshold(measure, tmp_path):
     assert np.array_equal(found.frame.iloc[0], Autologistic().coefficients(mask))
     later = measure(["a.png", "a.png"], state=found.state, mask=["m.png", ""])
     assert later.row_warnings[0] == "" and "no mask" in later.row_warnings[1]
+    with pytest.warns(UserWarning, match="Masks and thresholds"):
+        masked = measure(["a.png"], state=measure(["a.png"]).state, mask=["m.png"])
+    assert "learnt without masks" in masked.row_warnings[0]
     Image.fromarray(mask[:99]).save(tmp_path / "short.png")
     for bad, words in (("b.png", "more than two levels"), ("short.png", "one size")):
         with pytest.raises(InputError, match=words):

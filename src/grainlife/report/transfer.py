@@ -50,7 +50,9 @@ def the_strategy(job: Target, result: Adaptation, *, chosen: bool, tested: bool)
     if gain < -2:
         warn("The unchanged source model predicts held-out lives better than the adapted one.")
     job.board.scalars({f"held_out_ibs/{name}": one.ibs for name, one in result.comparison.items()})
-    rows = [(name, one.ibs, one.c_index, _MEANINGS[name]) for name, one in result.comparison.items()]
+    rows = [
+        (name, one.ibs, one.c_index, _MEANINGS[name]) for name, one in result.comparison.items()
+    ]
     text = "Each strategy predicts tests that it has not seen; a lower Brier score is better."
     if chosen:
         rows.insert(0, ("auto", ours.ibs, ours.c_index, "the choice, made without those tests"))
@@ -59,7 +61,9 @@ def the_strategy(job: Target, result: Adaptation, *, chosen: bool, tested: bool)
             "row: the best of several rows looks better than it is."
         )
     job.report.text(text)
-    job.report.table(pd.DataFrame(rows, columns=["strategy", "Brier score", "concordance", "what it is"]))
+    job.report.table(
+        pd.DataFrame(rows, columns=["strategy", "Brier score", "concordance", "what it is"])
+    )
 
 
 def the_difference(
@@ -115,7 +119,12 @@ def _two_grades(job: Target, matching: Matching) -> None:
 
 
 def before_and_after(
-    job: Target, source: LifeModel, model: LifeModel, frame: pd.DataFrame, lives: Lives | None, unit: str
+    job: Target,
+    source: LifeModel,
+    model: LifeModel,
+    frame: pd.DataFrame,
+    lives: Lives | None,
+    unit: str,
 ) -> None:
     before, after = (one.life(frame, 0.5) for one in (source, model))
     if np.isnan(after).all():
@@ -128,13 +137,23 @@ def before_and_after(
         axes.set(xlabel="source-only median life", ylabel="adapted median life")
         caption = "The two readings of the new grade. Neither is validated."
     else:
-        for medians, name, colour in ((before, "source only", GREY), (after, "adapted", COLOURS[0])):
+        for medians, name, colour in (
+            (before, "source only", GREY),
+            (after, "adapted", COLOURS[0]),
+        ):
             axes.plot(lives.time[lives.event], medians[lives.event], "o", color=colour, label=name)
-            axes.plot(lives.time[~lives.event], medians[~lives.event], ">", color=colour, mfc="none")
+            axes.plot(
+                lives.time[~lives.event], medians[~lives.event], ">", color=colour, mfc="none"
+            )
         axes.set(xlabel=f"tested life ({label(unit)})", ylabel="predicted median life")
         axes.legend(frameon=False)
-        caption = "The new grade's tests; triangles ran out. The adapted model has seen these lives."
+        caption = (
+            "The new grade's tests; triangles ran out. The adapted model has seen these lives."
+        )
     axes.set(xscale="log", yscale="log")
-    ends = [min(axes.get_xlim()[0], axes.get_ylim()[0]), max(axes.get_xlim()[1], axes.get_ylim()[1])]
+    ends = [
+        min(axes.get_xlim()[0], axes.get_ylim()[0]),
+        max(axes.get_xlim()[1], axes.get_ylim()[1]),
+    ]
     axes.plot(ends, ends, color=GREY, linewidth=0.8)
     job.figure(figure, caption, tag="before_and_after")

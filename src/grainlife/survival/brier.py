@@ -40,7 +40,9 @@ def integrated_brier(
     reliability: np.ndarray, lives: Lives, times: np.ndarray, reference: Lives
 ) -> float:
     """The mean score by the trapezoid rule, for times evenly spaced on the scale of choice."""
-    errors, weights = (part.sum(axis=0) for part in brier_terms(reliability, lives, times, reference))
+    errors, weights = (
+        part.sum(axis=0) for part in brier_terms(reliability, lives, times, reference)
+    )
     scores = errors[weights > 0] / weights[weights > 0]
     if len(scores) < 2:
         return float(scores[0]) if len(scores) else np.nan

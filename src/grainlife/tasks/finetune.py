@@ -68,12 +68,18 @@ def run(cfg: DictConfig, job: Job) -> None:
         "ibs": held_out.ibs if held_out else None,
         "linear_c_index": _linear_c_index(held_out, cfg.seed),
         "strategy": result.strategy,
-        "strategies": {k: {"ibs": v.ibs, "c_index": v.c_index} for k, v in result.comparison.items()},
+        "strategies": {
+            k: {"ibs": v.ibs, "c_index": v.c_index} for k, v in result.comparison.items()
+        },
     }
     job.report.title = f"A life model for a new grade: {table.path.name}"
     lives_report.what_was_read(job, specimens, lives, 0 if test is None else int(test.sum()))
-    transfer_report.the_strategy(job, result, chosen=settings.strategy == "auto", tested=bool(lives))
-    transfer_report.the_difference(job, checkpoint, specimens.frame[specimens.usable], result, cfg.seed)
+    transfer_report.the_strategy(
+        job, result, chosen=settings.strategy == "auto", tested=bool(lives)
+    )
+    transfer_report.the_difference(
+        job, checkpoint, specimens.frame[specimens.usable], result, cfg.seed
+    )
     lives_report.reliability_curves(job, result.model, frame, lives, unit)
     transfer_report.before_and_after(job, checkpoint.model, result.model, frame, lives, unit)
     shared.show_images(images, job)
@@ -111,7 +117,9 @@ def _tested_rows(checkpoint: Checkpoint, table: Table, data: dict[str, Any]) -> 
         return np.zeros(len(table), dtype=bool)
     tested = ~table.blanks(time)
     if event is not None:
-        table.require(tested | table.blanks(event), time, f"is not a life, yet {event!r} is filled.")
+        table.require(
+            tested | table.blanks(event), time, f"is not a life, yet {event!r} is filled."
+        )
     if tested.any():
         for role in ("event", "entry", "weight", "group"):
             if role in checkpoint.data and data[role] is None:

@@ -31,7 +31,9 @@ from grainlife.transfer.source import SourceRows
 
 def run(cfg: DictConfig, job: Job) -> None:
     data, times = shared.section(cfg, "data"), shared.asked_times(cfg)
-    estimator = shared.build(MODELS[check_choice("model.name", cfg.model.name, MODELS)], "model", cfg)
+    estimator = shared.build(
+        MODELS[check_choice("model.name", cfg.model.name, MODELS)], "model", cfg
+    )
     check_choice("keep_rows", cfg.keep_rows, (True, False))
     table = table_from(data)
     lives = read_lives(table, data)

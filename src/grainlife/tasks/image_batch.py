@@ -10,7 +10,7 @@ from joblib import cpu_count
 
 from grainlife.io.images import MAX_PIXELS
 from grainlife.problems import InputError, Progress, listed, notice, warn
-from grainlife.tasks.image_preparation import SAME_SIZE, Margins, Micrograph, Preparation, Prepared
+from grainlife.tasks.image_preparation import Margins, Micrograph, Preparation, Prepared, size_ratio
 from grainlife.tasks.image_sources import ImageRow, Source
 
 Describe = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -116,8 +116,14 @@ def _scale_doubts(micrograph: Micrograph, preparation: Preparation) -> list[str]
     own, common = micrograph.pixel_size, preparation.pixel_size
     if common and not own:
         return [f"the pixel size is unknown and was taken as {common:.4g} µm; set data.pixel_size"]
-    if own and preparation.settings["resample_to"] is None:
+    usual = preparation.settings["usual_size"]
+    if own and not common and not usual:
         return [f"pixels of {own:.4g} µm could not be matched to training images of unknown scale"]
+    if not common and size_ratio(own, usual) != 1:
+        return [
+            f"pixels of {own:.4g} µm were not resampled to the usual {usual:.4g} µm, so the "
+            "features cannot be compared; set images.resample_to=auto"
+        ]
     if (zoom := preparation.zoom(micrograph)) != 1:
         lost = ", which cannot bring back finer detail" if zoom > 1 else ""
         return [f"pixels of {own:.4g} µm were resampled to {common:.4g} µm{lost}"]
@@ -127,31 +133,27 @@ def _scale_doubts(micrograph: Micrograph, preparation: Preparation) -> list[str]
 def tell(measured: Iterable[Measured], preparation: Preparation) -> None:
     """One line for each thing that happened, however many files it happened to."""
     doubted, handled = defaultdict(list), defaultdict(list)
-    sizes = []
+    unscaled = False
     for item in measured:
         name, pages = item.micrograph.path.name, item.micrograph.file.pages
-        sizes.append(item.micrograph.pixel_size)
+        used, tagged = item.micrograph.pixel_size, item.micrograph.file.pixel_size
+        unscaled |= not (used or preparation.pixel_size)
+        if size_ratio(used, tagged) != 1:
+            handled[f"data.pixel_size replaced the {tagged:.4g} µm of the file's tags"].append(name)
         for doubt in item.doubts:
             doubted[doubt].append(name)
         if preparation.settings["crop"] == "auto":
             for side, rows in zip(("top", "bottom"), item.margins, strict=False):
                 if rows:
-                    handled[f"an information bar of {rows} rows was cut from the {side}"].append(
-                        name
-                    )
+                    line = f"an information bar of {rows} rows was cut from the {side}"
+                    handled[line].append(name)
         if pages > 1 and preparation.settings["page"] == "all":
             handled["the features are the mean over the pages; images.page picks one"].append(name)
     for lines, say in ((doubted, warn), (handled, notice)):
         for line, names in lines.items():
             say(f"In {listed(names, most=4)}, {line}.")
-    known = [size for size in sizes if size]
-    if preparation.pixel_size is None and len(known) < len(sizes):
+    if unscaled:
         warn(
             "The images' pixel size is unknown, and features depend on magnification. Use one "
             "magnification throughout, or give data.pixel_size in µm per pixel."
-        )
-    if preparation.pixel_size is None and known and max(known) > (1 + SAME_SIZE) * min(known):
-        warn(
-            f"Pixel sizes run from {min(known):.4g} to {max(known):.4g} µm and were not "
-            "resampled, so the images' features cannot be compared."
         )

@@ -13,8 +13,7 @@ from grainlife.microstructure.segmentation import is_two_valued
 from grainlife.problems import InputError, check_count, check_number
 from grainlife.tasks.image_sources import Source
 
-SAME_SIZE = 0.01
-"""Pixel sizes within this share of each other count as one."""
+_SAME_SIZE = 0.01
 _LEAST_SIDE = 8
 _FAINT, _RARE, _NO_VALLEY = 0.03, 1e-3, 0.85
 
@@ -68,6 +67,8 @@ class Preparation:
         if settings["resample_to"] not in ("auto", "none", None):
             name = "images.resample_to (auto, none, or µm per pixel)"
             check_number(name, settings["resample_to"], 0, strict=True)
+        if settings.get("usual_size") is not None:
+            check_number("The usual pixel size", settings["usual_size"], 0, strict=True)
 
     @property
     def pixel_size(self) -> float | None:
@@ -76,16 +77,14 @@ class Preparation:
         return None if size is None or isinstance(size, str) else float(size)
 
     def learn_pixel_size(self, micrographs: list[Micrograph]) -> None:
-        """Settle `auto` on the median of the known sizes, or on None if none is known."""
+        """Keep the median of the known sizes, or None if none is known, and settle `auto` on it."""
+        sizes = sorted(item.pixel_size for item in micrographs if item.pixel_size)
+        self.settings["usual_size"] = sizes[len(sizes) // 2] if sizes else None
         if self.settings["resample_to"] == "auto":
-            sizes = sorted(item.pixel_size for item in micrographs if item.pixel_size)
-            self.settings["resample_to"] = sizes[len(sizes) // 2] if sizes else None
+            self.settings["resample_to"] = self.settings["usual_size"]
 
     def zoom(self, micrograph: Micrograph) -> float:
-        if not (self.pixel_size and micrograph.pixel_size):
-            return 1.0
-        zoom = micrograph.pixel_size / self.pixel_size
-        return 1.0 if abs(zoom - 1) <= SAME_SIZE else zoom
+        return size_ratio(micrograph.pixel_size, self.pixel_size)
 
     def pages(self, micrograph: Micrograph) -> list[int]:
         page, count = self.settings["page"], micrograph.file.pages
@@ -142,6 +141,12 @@ class Preparation:
         # In a binary image, rows of one level are structure.
         top, bottom = (0, 0) if is_two_valued(grey) else info_bar_rows(grey)
         return top, bottom, 0, 0
+
+
+def size_ratio(one: float | None, other: float | None) -> float:
+    """Exactly 1 for pixel sizes that are nearly equal, or if either is unknown."""
+    ratio = one / other if one and other else 1.0
+    return 1.0 if abs(ratio - 1) <= _SAME_SIZE else ratio
 
 
 def _fixed_margins(crop: Any) -> Margins | None:

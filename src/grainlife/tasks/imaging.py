@@ -1,6 +1,6 @@
 """Image features for the rows of a table or the files of a folder, shared by several tasks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -113,14 +113,17 @@ def row_features(
             "version": STATE_VERSION,
             "images": preparation.settings,
             "features": extractor.settings,
-            "masked": all(source.mask for source in teachers),
+            "masks": _masks_among(learners or files),
             "columns": names,
         }
     elif names != state["columns"] or not np.isfinite(frame.to_numpy()).all():
         raise _damaged()
-    doubts = [_row_doubts(row, files, state["masked"]) for row in kept]
-    if state["masked"] and not all(source.mask for source in files):
-        warn("The model learnt from masks, but some of these images have none. Set data.mask.")
+    doubts = [_row_doubts(row, files, state["masks"]) for row in kept]
+    if {state["masks"], _masks_among(files)} not in ({"all"}, {"none"}):
+        warn(
+            "Masks and thresholds can give different features, and both are in use here. Give "
+            "data.mask for all images or for none, in fitting and predicting alike."
+        )
     return ImageFeatures(frame, state, doubts, kept, files, batch.refused, preparation, extractor)
 
 
@@ -140,7 +143,8 @@ def _restored(state: dict[str, Any]) -> tuple[Preparation, FeatureExtractor]:
     try:
         preparation, extractor = Preparation(state["images"]), FeatureExtractor(state["features"])
         unsettled = extractor.needs_penalty or preparation.settings["resample_to"] == "auto"
-        whole = isinstance(state["masked"], bool) and isinstance(state["columns"], list)
+        whole = state["masks"] in ("all", "some", "none") and isinstance(state["columns"], list)
+        whole &= "usual_size" in preparation.settings
         if extractor.resnet:
             extractor.resnet.components(extractor.resnet.embed(np.eye(32)))
     except (AttributeError, KeyError, TypeError, ValueError, RuntimeError) as error:
@@ -217,12 +221,19 @@ def _columns(
     }
 
 
-def _row_doubts(row: ImageRow, files: dict[Source, Measured], masked: bool) -> str:
+def _masks_among(sources: Collection[Source]) -> str:
+    count = sum(source.mask is not None for source in sources)
+    return "all" if count == len(sources) else "some" if count else "none"
+
+
+def _row_doubts(row: ImageRow, files: dict[Source, Measured], learnt_masks: str) -> str:
     lines = []
     for source in row.sources:
         doubts = list(files[source].doubts)
-        if masked and not source.mask:
+        if learnt_masks == "all" and not source.mask:
             doubts.append("there is no mask, though the model learnt from masks")
+        if learnt_masks == "none" and source.mask:
+            doubts.append("a mask was used, though the model learnt without masks")
         lines += [f"In {source.path.name}, {doubt}." for doubt in doubts]
     return " ".join(lines)
 

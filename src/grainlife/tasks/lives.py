@@ -69,9 +69,7 @@ def inheritable(data: Mapping[str, Any]) -> dict[str, Any]:
     return roles | {key: data[key] for key in ("missing", "failure_value")}
 
 
-def inherited(
-    checkpoint: Checkpoint, table: Table, given: Mapping[str, Any]
-) -> dict[str, Any]:
+def inherited(checkpoint: Checkpoint, table: Table, given: Mapping[str, Any]) -> dict[str, Any]:
     """The run's `data` keys over the checkpoint's, less the optional columns that are absent."""
     needed = ("image", "strata", "missing", "failure_value")
     kept = {key: v for key, v in checkpoint.data.items() if key in needed or table.has(v)}

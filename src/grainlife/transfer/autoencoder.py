@@ -105,7 +105,9 @@ class TwoLevelAutoencoder(lightning.LightningModule):
 
     def training_step(self, batch: Any, batch_idx: int) -> torch.Tensor:
         batches = [
-            torch.as_tensor(x[self._rng.permutation(len(x))[:_BATCH_ROWS]]).to(self.device, self.dtype)
+            torch.as_tensor(x[self._rng.permutation(len(x))[:_BATCH_ROWS]]).to(
+                self.device, self.dtype
+            )
             for x in self._rows
         ]
         source, target = (coder(x) for coder, x in zip(self.coders, batches, strict=True))
@@ -119,7 +121,9 @@ class TwoLevelAutoencoder(lightning.LightningModule):
             terms[name] = mmd_squared(ours / unit, theirs / unit, self._estimator)
         self._terms = {f"autoencoder/{name}": value.item() for name, value in terms.items()}
         weights = [self._weight if name.startswith("mmd") else 1.0 for name in terms]
-        return torch.stack([w * term for w, term in zip(weights, terms.values(), strict=True)]).sum()
+        return torch.stack(
+            [w * term for w, term in zip(weights, terms.values(), strict=True)]
+        ).sum()
 
     def on_train_batch_end(self, *_: Any) -> None:
         if self.epoch % CHECK_EVERY == 0:

@@ -101,7 +101,9 @@ class Transfer:
             test = test[order]
         matching = None
         if source is not None:
-            rows = frame[~test] if untested is None else pd.concat([frame[~test], as_frame(untested)])
+            rows = (
+                frame[~test] if untested is None else pd.concat([frame[~test], as_frame(untested)])
+            )
             rows = canonical(rows, Lives(np.zeros(len(rows))))[1]
             matching = Matching(self, model, source, rows, seed, training or Training())
         run = _Run(self, model, matching, seed)
@@ -128,7 +130,9 @@ class _Run:
     def without_lives(self, frame: pd.DataFrame) -> Adaptation:
         strategy = self.settings.strategy
         if strategy in NEED_LIVES:
-            raise InputError(f"transfer={strategy} needs lives. Set data.time, or use transfer=mmd.")
+            raise InputError(
+                f"transfer={strategy} needs lives. Set data.time, or use transfer=mmd."
+            )
         if strategy == "auto":
             strategy = "source_only" if self.obstacle else "mmd"
             if self.obstacle:
@@ -182,7 +186,10 @@ class _Run:
             name: Validation(
                 frame,
                 lives,
-                [(self._trial(name, frame[~out], lives[~out]), np.flatnonzero(out)) for out in held],
+                [
+                    (self._trial(name, frame[~out], lives[~out]), np.flatnonzero(out))
+                    for out in held
+                ],
                 logarithmic=True,
             )
             for name in self.available
@@ -203,7 +210,9 @@ class _Run:
         rng = np.random.default_rng(self.seed)
         if strategy in NEED_LIVES:
             assert lives is not None
-            return fit_adapted(strategy, self.model, frame, lives, draws=self.settings.draws, rng=rng)
+            return fit_adapted(
+                strategy, self.model, frame, lives, draws=self.settings.draws, rng=rng
+            )
         model = self.model
         if strategy != "source_only":
             assert self.matching is not None

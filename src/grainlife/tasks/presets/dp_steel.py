@@ -30,7 +30,9 @@ def run(cfg: DictConfig, job: Job) -> None:
     _write_inputs(job, "dp980", dual_phase.DP980, counts["dp980"], rng, tested=True)
     truth = _write_inputs(job, "new", dual_phase.DP980, counts["new"], rng, tested=False)
 
-    def step(task: str, table: str, sections: tuple[str, ...], values: dict[str, Any]) -> DictConfig:
+    def step(
+        task: str, table: str, sections: tuple[str, ...], values: dict[str, Any]
+    ) -> DictConfig:
         words = [f"task={task}", *(f"{s}={cfg.choices[s]}" for s in sections if s in cfg.choices)]
         values |= {name: cfg[name] for name in (*sections, "seed")}
         return load_config(words, values | {"data.table": job.folder / "inputs" / f"{table}.csv"})
@@ -48,13 +50,17 @@ def run(cfg: DictConfig, job: Job) -> None:
     job.summary += tuned.summary
     job.say(f"3. Predict {counts['new']} untested DP980 specimens (predict/).")
     job.report.section("The new grade")
-    job.report.link("How the model was adapted to DP980, and whether it helped", "finetune/report.html")
+    job.report.link(
+        "How the model was adapted to DP980, and whether it helped", "finetune/report.html"
+    )
     job.report.link("The predictions for untested DP980 specimens", "predict/report.html")
     found = pd.read_csv(predicted.folder / "predictions.csv")
     table = found[["specimen", "b10_life", "b10_life_low", "b10_life_high"]].assign(
         true_b10_life=truth * (-np.log(0.9)) ** (1 / dual_phase.WEIBULL_SHAPE)
     )
-    job.report.text("A simulation knows the truth, so here it stands beside each predicted B10 life.")
+    job.report.text(
+        "A simulation knows the truth, so here it stands beside each predicted B10 life."
+    )
     job.report.table(table)
 
 
