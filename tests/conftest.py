@@ -1,5 +1,6 @@
 import json
 import os
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,6 +20,12 @@ def real_data():
     if not folder:
         pytest.skip("GRAINLIFE_REAL_DATA does not name the folder of public data")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def program():
+    """The words that start the command in a new process."""
+    return [sys.executable, str(Path(__file__).parents[1] / "train.py")]
 
 
 @dataclass

@@ -65,6 +65,11 @@ def _quote(text: str) -> str:
     return QuotedString(text, Quote.single).with_quotes()
 
 
+def _literal(text: str) -> str:
+    """Quoted, and with no ${...} left for OmegaConf to expand."""
+    return _quote(text.replace("${", r"\${"))
+
+
 def _quoted_where_needed(word: str, sweep: bool) -> str:
     """Hydra's grammar refuses accents, brackets and = in a bare value; users' paths have them."""
     key, equals, value = word.partition("=")
@@ -76,7 +81,7 @@ def _quoted_where_needed(word: str, sweep: bool) -> str:
     if value[:1] in ("'", '"') or value == "null" or value.startswith("${"):
         return word
     if key in (*INPUT_KEYS, "out") and not (sweep and key != "out" and "," in value):
-        return f"{key}={_quote(value)}" if value else f"{key}=null"
+        return f"{key}={_literal(value)}" if value else f"{key}=null"
     try:
         parsed = OverridesParser.create().parse_override(word)
     except HydraException:
@@ -179,7 +184,7 @@ def _written(value: Any) -> str:
     if isinstance(value, dict):
         return f"{{{','.join(f'{key}:{_written(item)}' for key, item in value.items())}}}"
     if isinstance(value, str):
-        return _quote(value.replace("${", r"\${"))
+        return _literal(value)
     return "null" if value is None else repr(value)
 
 

@@ -155,7 +155,7 @@ class Encoder:
         """By row position: values that were imputed, or that training never saw."""
         found: dict[int, list[str]] = {}
         for column in self.columns:
-            blank = np.flatnonzero(frame[column.name].isna()) if column.names else []
+            blank = np.flatnonzero(frame[column.name].isna() & bool(column.names))
             notes = {int(row): f"{column.name} is blank and was imputed" for row in blank}
             for row, note in (notes | column.unfamiliar(frame[column.name])).items():
                 found.setdefault(row, []).append(note)

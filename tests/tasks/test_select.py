@@ -97,7 +97,7 @@ def test_image_features_are_candidates(command, words, frame, tmp_path):
         field = ndimage.gaussian_filter(rng.standard_normal((64, 64)), (0.7, 0.7 + 0.8 * (row % 2)))
         Image.fromarray(field > np.median(field)).save(tmp_path / f"{row}.png")
     frame["picture"] = [f"{row}.png" for row in range(30)]
-    run = command(*words(frame, "data.image=picture", "compare=false"))
+    run = command(*words(frame, "data.image=picture", "compare=false", "features=autologistic"))
     assert run.metrics["selected"][0].startswith("lambda_")
     assert "load" in run.metrics["order"]
     assert "Micrographs" in run.report

@@ -4,6 +4,7 @@ import io
 from typing import Any
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 COLOURS = ("#1f6fb2", "#d9661f", "#2e8b57", "#b03060", "#6a5acd", "#8b6f47", "#17a2b8", "#777777")
 GREY = "#777777"
@@ -30,6 +31,11 @@ def label(text: object, most: int = 40) -> str:
 
 
 def png_bytes(figure: Figure) -> bytes:
+    for panel in figure.axes:
+        low, high = sorted(panel.get_xlim())
+        # Over a decade or two, matplotlib labels more minor ticks than there is room for.
+        if panel.get_xscale() == "log" and 3 < high / low < 100:
+            panel.xaxis.set_minor_locator(LogLocator(subs=(3,)))
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=110)
     return buffer.getvalue()

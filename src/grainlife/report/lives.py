@@ -11,7 +11,6 @@ from grainlife.report.figures import COLOURS, GREY, label, new_figure
 from grainlife.report.page import shown
 from grainlife.report.target import Target
 from grainlife.survival import LifeModel, Lives
-from grainlife.survival.estimators import CLEAR_GAIN
 from grainlife.survival.kaplan_meier import survival_curve
 from grainlife.survival.predictions import interval
 
@@ -50,7 +49,7 @@ def the_model(job: Target, model: LifeModel) -> None:
     choice = ""
     if facts["form"] == "linear" and not np.isnan(gain):
         choice = " The network was not clearly better on held-out rows, so the linear path is used."
-    elif gain > CLEAR_GAIN:
+    elif gain > 0:
         choice = f" The network beat the linear path by {gain:.1f} standard errors in selection."
     job.say(f"Model: {facts['model']}, {facts['form']}, L1 penalty {facts['penalty']:.2g}.{choice}")
 
@@ -136,8 +135,8 @@ def what_matters(job: Target, model: LifeModel) -> None:
             " The penalty shrinks these toward no effect; model.penalty=0 gives the classical ones."
         )
         job.report.text(
-            f"Effects of one unit of each column, or of a category against the commonest. A {ratio} "
-            f"above 1 shortens life.{shrunk if facts['penalty'] else ''}"
+            f"Effects of one unit of each column, or of a category against the commonest. "
+            f"A {ratio} above 1 shortens life.{shrunk if facts['penalty'] else ''}"
         )
         job.report.table(table.rename_axis("covariate").reset_index())
 

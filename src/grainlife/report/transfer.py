@@ -30,8 +30,9 @@ def the_strategy(job: Target, result: Adaptation, *, chosen: bool, tested: bool)
     if doubt := result.model.facts.get("added_doubt"):
         job.metrics["added_doubt"] = doubt
         job.report.text(
-            f"Intervals are widened for a hazard that may be off by a factor of {np.exp(doubt):.1f} "
-            "(one standard deviation). That allowance is an assumption; only lives can test it."
+            f"Intervals are widened for a hazard that may be off by a factor of "
+            f"{np.exp(doubt):.1f} (one standard deviation). That allowance is an assumption; "
+            "only lives can test it."
         )
     if result.validation is None:
         job.say("There is no held-out figure, so whether adapting helped is unknown.")
@@ -44,8 +45,9 @@ def the_strategy(job: Target, result: Adaptation, *, chosen: bool, tested: bool)
     if abs(gain) > 2 and len(np.unique(ours.held_out.group)) >= 5:
         verdict = "Adapting helped." if gain > 0 else "Adapting did harm."
     job.say(
-        f"Held-out integrated Brier score {ours.ibs:.3f}, against {unchanged.ibs:.3f} for the source "
-        f"alone and {result.comparison['target_only'].ibs:.3f} for the new tests alone. {verdict}"
+        f"Held-out integrated Brier score {ours.ibs:.3f}, against {unchanged.ibs:.3f} for the "
+        f"source alone and {result.comparison['target_only'].ibs:.3f} for the new tests alone. "
+        f"{verdict}"
     )
     if gain < -2:
         warn("The unchanged source model predicts held-out lives better than the adapted one.")
@@ -86,7 +88,8 @@ def the_difference(
     verdict = "differ" if p_value < 0.05 else "cannot be told apart"
     job.report.text(
         f"The two grades' covariates {verdict}: squared MMD {distance:.3f}, permutation "
-        f"p = {p_value:.2g}, counting rows as independent. Alike covariates do not prove alike lives."
+        f"p = {p_value:.2g}, counting rows as independent. "
+        "Alike covariates do not prove alike lives."
     )
     shifts = shifts[shifts.abs().sort_values().index].tail(_MOST_BARS)
     figure, axes = new_figure(height=1.0 + 0.26 * len(shifts))

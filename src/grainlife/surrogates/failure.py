@@ -101,7 +101,7 @@ def failure_probability(
     kept = central.share(lambda scores: margin(kind, scores) < 0)
     low = middle * kept if kept > 0.5 else min(middle, estimate(kind, samples // 4).probability)
     step(3, 3)
-    outside = central.share(lambda scores: model.outside(points_at(laws, scores)).any(axis=1))
+    outside = central.share(lambda scores: model.outside(points_at(laws, scores)).sum(axis=1) > 0)
     return _with_doubts(
         FailureProbability(
             middle, central.standard_error, low, min(high, 1.0), outside if middle else None

@@ -6,6 +6,7 @@ from grainlife.survival.losses import cox_loss
 from grainlife.survival.model import LifeModel
 from grainlife.survival.ranking import concordance
 from grainlife.survival.training import Training
+from grainlife.survival.validation import Validation, cross_validate
 
 __all__ = [
     "CoxLinear",
@@ -14,7 +15,9 @@ __all__ = [
     "Lives",
     "LogisticHazard",
     "Training",
+    "Validation",
     "Weibull",
     "concordance",
     "cox_loss",
+    "cross_validate",
 ]

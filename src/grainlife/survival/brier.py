@@ -15,7 +15,8 @@ def scoring_times(lives: Lives, *, logarithmic: bool = False, count: int = 50) -
         times = lives.time[lives.time > 0]
         return np.geomspace(times.min() / 2, times.max() * (1 - 1e-9), count)
     times = lives.time[lives.event] if lives.failures else lives.time * (1 - 1e-9)
-    return np.unique(np.linspace(*np.quantile(times, [0.1, 0.9]), count))
+    first, last = np.quantile(times, [0.1, 0.9])
+    return np.unique(np.linspace(first, last, count))
 
 
 def brier_terms(

@@ -61,7 +61,8 @@ def warn_if_unsound(z: np.ndarray, fit: LinearFit, names: list[str]) -> None:
         and (weak.any() or not (fit.minimum.converged or tangled.any()))
     ):
         warn(
-            f"The unpenalised fit does not settle: {listed(np.array(names)[weak]) or 'a covariate'} "
+            "The unpenalised fit does not settle: "
+            f"{listed(np.array(names)[weak]) or 'a covariate'} "
             "orders the failures perfectly, or nearly. Its numbers are not to be trusted; "
             "use model.penalty=auto."
         )

@@ -44,9 +44,10 @@ def cox_snell_check(residuals: np.ndarray, lives: Lives) -> float:
     """The p-value of: residuals, censored as their rows are, fail at a constant rate of 1.
 
     It sets failures seen against exposure in four spans of the residual. Unlike a
-    Kolmogorov-Smirnov test, that stays valid with run-outs.
+    Kolmogorov-Smirnov test, that stays valid with run-outs. Rows are followed down to a
+    reliability of 5%: beyond that, one slightly misjudged specimen would outweigh all the others.
     """
-    edges = np.append(-np.log([1.0, 0.75, 0.5, 0.25]), np.inf)
+    edges = -np.log([1.0, 0.75, 0.5, 0.25, 0.05])
     weight = lives.weight[:, None]
     expected = weight * np.diff(np.minimum(residuals[:, None], edges), axis=1)
     span = np.searchsorted(edges, residuals, side="right") - 1

@@ -28,8 +28,7 @@ if TYPE_CHECKING:
     from grainlife.survival.neural import NetworkFit
 
 MODELS: dict[str, type["Estimator"]] = {}
-CLEAR_GAIN = 1.5
-"""Standard errors by which a network must beat the linear fit on held-out rows to replace it."""
+_MANY_FAILURES = 150
 _INNER_FOLDS = 5
 _ONE_FOLD_ROWS = 20_000
 
@@ -205,7 +204,7 @@ class NeuralEstimator(Estimator):
             learning_rate=self.learning_rate,
         )
         network = fit_network(problem, penalties, linear, training or Training())
-        return network, not self.fallback or network.gain > CLEAR_GAIN
+        return network, not self.fallback or network.gain > _gain_needed(family.lives)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -260,6 +259,15 @@ class LogisticHazard(NeuralEstimator):
 
     def family(self, lives: Lives) -> Family:
         return LogisticHazardFamily(lives, self.intervals)
+
+
+def _gain_needed(lives: Lives) -> float:
+    """Standard errors by which a network must beat the linear fit on held-out rows to replace it.
+
+    With many independent failures, early stopping keeps a needless network close to that fit, so
+    keeping it by mistake costs little.
+    """
+    return 0.5 if len(np.unique(lives.group[lives.event])) >= _MANY_FAILURES else 1.5
 
 
 def checked_rows(

@@ -32,6 +32,10 @@ class _MeanLoss(torch.autograd.Function):
         return upstream * ctx.saved_tensors[0], None
 
 
+def _off_torch(values: Any) -> Any:
+    return values.detach().cpu().numpy() if isinstance(values, torch.Tensor) else values
+
+
 def cox_loss(
     scores: torch.Tensor,
     time: ArrayLike | torch.Tensor,
@@ -50,11 +54,8 @@ def cox_loss(
     >>> round(float(cox_loss(torch.zeros(2), [1, 2], [1, 0])), 4)
     0.6931
     """
-    time, event, entry, weight, strata = (
-        values.detach().cpu().numpy() if isinstance(values, torch.Tensor) else values
-        for values in (time, event, entry, weight, strata)
-    )
-    lives = Lives(time, event, entry=entry, weight=weight, strata=strata)  # type: ignore[arg-type]
+    given = {"time": time, "event": event, "entry": entry, "weight": weight, "strata": strata}
+    lives = Lives(**{name: _off_torch(values) for name, values in given.items()})
     if scores.shape not in ((len(lives),), (len(lives), 1)):
         raise InputError(f"scores has shape {tuple(scores.shape)}. Give one for each row.")
     return _MeanLoss.apply(scores, PartialLikelihood(lives, ties))

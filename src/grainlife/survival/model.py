@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from grainlife.survival.baselines import Baseline, safe_exp
 from grainlife.survival.network import Ensemble
 from grainlife.survival.uncertainty import Draws
 
-Covariates = pd.DataFrame | np.ndarray
+Covariates: TypeAlias = pd.DataFrame | np.ndarray
 _Reading = Callable[[Baseline, np.ndarray, np.ndarray], np.ndarray]
 
 
@@ -36,7 +36,7 @@ class LifeModel:
     def predict(
         self, covariates: Covariates, times: Sequence[float] = (), *, level: float = 0.9
     ) -> pd.DataFrame:
-        """Risk, lives and reliabilities with intervals and warnings: the rows of predictions.csv."""
+        """Risk, lives and reliabilities with intervals and warnings, as in predictions.csv."""
         from grainlife.survival.predictions import prediction_table
 
         return prediction_table(self, as_frame(covariates), times, level)

@@ -172,7 +172,7 @@ class LifeModule(lightning.LightningModule):
             self.latest["loss/held_out"] = float(judged.min())
 
     def statistics(self) -> dict[str, float]:
-        """The last check's figures for the leading penalty; worked out only when they are logged."""
+        """The last check's figures for the leading penalty; worked out only to be logged."""
         problem = self.problem
         layers = _numpy(self.weights)[
             self._leader, problem.architecture.inputs + problem.architecture.extras :

@@ -48,7 +48,7 @@ def build_problem(
     optimizer: str,
     learning_rate: float,
 ) -> Problem:
-    """Each fold's network starts from that fold's own linear fit, so it has seen no held-out row."""
+    """Each fold's network starts from that fold's linear fit, so it has seen no held-out row."""
     thetas = linear.minimum.theta[None] if linear.fold_thetas is None else linear.fold_thetas
     weights = family.weights if held_out is None else held_out.weights
     start = np.hstack([thetas, architecture.initial(len(thetas), rng)])
@@ -98,5 +98,5 @@ def _fingerprint(problem: Problem, training: Training) -> str:
     digest = hashlib.sha256(repr(settings).encode())
     arrays = (problem.z, problem.family.weights, problem.start, problem.l1, problem.free)
     for values in (*arrays, *vars(problem.family.lives).values()):
-        digest.update(np.ascontiguousarray(values))
+        digest.update(np.ascontiguousarray(values).data)
     return digest.hexdigest()[:24]

@@ -115,7 +115,7 @@ def train(
                 use_distributed_sampler=False,
                 callbacks=callbacks,
             )
-        except (MisconfigurationException, ValueError) as error:
+        except (MisconfigurationException, ValueError, ImportError) as error:
             raise InputError(
                 f"The trainer cannot start: {error} Check the trainer. keys."
             ) from error

@@ -116,7 +116,7 @@ def _scale_doubts(micrograph: Micrograph, preparation: Preparation) -> list[str]
     own, common = micrograph.pixel_size, preparation.pixel_size
     if common and not own:
         return [f"the pixel size is unknown and was taken as {common:.4g} µm; set data.pixel_size"]
-    usual = preparation.settings["usual_size"]
+    usual = preparation.settings.get("usual_size")  # absent until it has been learnt
     if own and not common and not usual:
         return [f"pixels of {own:.4g} µm could not be matched to training images of unknown scale"]
     if not common and size_ratio(own, usual) != 1:

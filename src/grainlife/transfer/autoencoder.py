@@ -49,7 +49,7 @@ class _Autoencoder(torch.nn.Module):
 
     def forward(self, x: torch.Tensor) -> list[torch.Tensor]:
         """Each hidden layer, then the output."""
-        values = []
+        values: list[torch.Tensor] = []
         for matrix, bias in zip(self.matrices, self.biases, strict=True):
             x = x @ matrix + bias
             x = x if len(values) == len(self.matrices) - 1 else torch.tanh(x)
@@ -104,10 +104,9 @@ class TwoLevelAutoencoder(lightning.LightningModule):
         return torch.optim.Adam(self.parameters(), lr=_LEARNING_RATE)
 
     def training_step(self, batch: Any, batch_idx: int) -> torch.Tensor:
+        like = next(self.parameters())
         batches = [
-            torch.as_tensor(x[self._rng.permutation(len(x))[:_BATCH_ROWS]]).to(
-                self.device, self.dtype
-            )
+            torch.as_tensor(x[self._rng.permutation(len(x))[:_BATCH_ROWS]]).to(like)
             for x in self._rows
         ]
         source, target = (coder(x) for coder, x in zip(self.coders, batches, strict=True))

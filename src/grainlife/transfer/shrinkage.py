@@ -36,7 +36,7 @@ _TAIL_DEGREES = 8
 def weibull_line(model: LifeModel, stratum: int) -> tuple[float, float]:
     """The intercept and slope, on Weibull paper, of the curve for a score of zero."""
     curve = model.baselines[stratum]
-    if not 0 < curve.last_time or curve.first_failure == np.inf:
+    if curve.last_time <= 0 or curve.first_failure == np.inf:
         return weibull_line(model, 0) if stratum else (0.0, 1.0)
     times = np.geomspace(max(curve.first_failure, curve.last_time * 1e-9), curve.last_time, 100)
     reference = model.scores(np.zeros((1, len(model.encoder.names))))
@@ -56,7 +56,7 @@ def source_score(source: LifeModel, frame: pd.DataFrame, offsets: np.ndarray) ->
 
 @dataclass(frozen=True, kw_only=True)
 class AdaptedModel(LifeModel):
-    """With `averaged`, its curve is the mean of the drawn ones, as few tests favour no one curve."""
+    """With `averaged`, its curve is the mean of the drawn ones: few tests favour no one curve."""
 
     source: LifeModel | None
     offsets: np.ndarray
@@ -67,6 +67,10 @@ class AdaptedModel(LifeModel):
         if self.source is None:
             return frame
         return frame.assign(**{SOURCE_SCORE: source_score(self.source, frame, self.offsets)})
+
+    def stratum_codes(self, frame: pd.DataFrame) -> np.ndarray:
+        """One baseline serves all: here the source's strata are a covariate like the others."""
+        return np.zeros(len(frame), dtype=int)
 
     def row_warnings(self, frame: pd.DataFrame) -> dict[int, list[str]]:
         """A value is unfamiliar only if neither grade's tests had it."""
@@ -81,6 +85,9 @@ class AdaptedModel(LifeModel):
                 if not any(note.startswith(f"{column.name} ") for note in own.get(row, []))
             )
             notes[:] = [note for note in notes if "blank" in note or not note.startswith(familiar)]
+        for row in np.flatnonzero(self.source.stratum_codes(frame) < 0).tolist():
+            strata = [n for n in own.get(row, []) if n.startswith(f"{self.strata_column} ")]
+            inherited.setdefault(row, []).extend(strata)
         return inherited
 
     def _measured(self) -> "AdaptedModel":
@@ -167,8 +174,8 @@ def fit_adapted(
         np.zeros((draws, 0)),
         family.baselines(no_scores, thetas[:, width:]),
     )
-    facts = {"model": "weibull", "form": "linear", "strategy": strategy}
-    facts |= {"risk_sd": max(float((z @ mode.theta[:width]).std()), 1e-3)}  # type: ignore[dict-item]
+    risk_sd = max(float((z @ mode.theta[:width]).std()), 1e-3)
+    facts = {"model": "weibull", "form": "linear", "strategy": strategy, "risk_sd": risk_sd}
     # With run-outs alone there is no first failure, but the curve must still extrapolate.
     first = {} if lives.failures else {"first_failure": 0.0}
     drawn = replace(drawn, baselines=[replace(drawn.baselines[0], **first)])
@@ -178,6 +185,7 @@ def fit_adapted(
         None,
         [replace(family.baselines(no_scores, mode.theta[None, width:])[0], **first)],
         drawn,
+        strata_column=source.strata_column,
         facts=facts,
         source=None if alone else source,
         offsets=offsets,

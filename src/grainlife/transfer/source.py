@@ -33,7 +33,7 @@ class SourceRows:
         self, frame: pd.DataFrame, seed: int, *, draws: int, linear: bool = False
     ) -> LifeModel:
         """The source's own fit again, on these covariates; `linear` skips the network."""
-        settings = dict(self.settings, draws=draws)
+        settings: dict[str, Any] = {**self.settings, "draws": draws}
         estimator = MODELS[settings.pop("name")](**settings)
         if linear and isinstance(estimator, NeuralEstimator):
             estimator = replace(estimator, hidden=())
