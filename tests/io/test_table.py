@@ -72,6 +72,13 @@ def test_workbooks_and_parquet(tmp_path):
         read_table(tmp_path / "t.xlsx")
 
 
+def test_a_sheet_of_notes_is_passed_over(tmp_path):
+    with pd.ExcelWriter(tmp_path / "t.xlsx") as book:
+        pd.DataFrame({"Read me": ["Tests of March"]}).to_excel(book, index=False)
+        pd.read_csv(io.StringIO(CLEAN)).to_excel(book, sheet_name="Tests")
+    assert_clean(read_table(tmp_path / "t.xlsx"))
+
+
 def test_a_formula_without_a_value_is_not_a_blank(tmp_path):
     book = openpyxl.Workbook()
     for row in (["a", "b"], [1, "=A2*2"]):
@@ -96,6 +103,7 @@ def test_a_formula_without_a_value_is_not_a_blank(tmp_path):
         (CLEAN.splitlines()[0], "no rows"),
         ("1,2,3\n4,5,6\n", "column names were expected"),
         ("", "is empty"),
+        (CLEAN.encode().replace(b"C,", b"\xb5,"), "line 4 is not UTF-8"),
         (b"\x89PNG\0\0\0\x0dIHDR\xff", "not a text file"),
         (b"\xd0\xcf\x11\xe0rest", "old or locked Excel"),
         (b"PK\x03\x04rest", "not a readable workbook"),

@@ -195,9 +195,18 @@ def _choose_sheet(file: Path, sheets: dict, wanted: str | None) -> str:
         for title, page in sheets.items()
         if any(any(value is not None for value in row) for row in page.values)
     ]
-    if len(used) > 1:
+    if len(used) < 2:
+        return used[0] if used else next(iter(sheets))
+    tables = [title for title in used if _has_columns(sheets[title].values)]
+    if len(tables) != 1:
         raise InputError(f"{file} has several sheets. Set data.sheet to one of: {listed(used)}.")
-    return used[0] if used else next(iter(sheets))
+    notice(f"{file.name}: only sheet {tables[0]!r} has several columns, so it was read.")
+    return tables[0]
+
+
+def _has_columns(rows: Iterable[tuple[object, ...]]) -> bool:
+    """Whether a sheet holds more than lines of notes."""
+    return any(sum(value is not None for value in row) > 1 for row in rows)
 
 
 def _parquet_lines(file: Path) -> Iterator[Line]:

@@ -54,6 +54,12 @@ def read_text(
     except UnicodeDecodeError as error:
         if known:
             raise InputError(f"{file} is not valid {known} text. Save it as UTF-8.") from error
+        if not raw.decode("utf-8", errors="ignore").isascii() and b"\0" not in raw:
+            line = raw.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"{file}, line {line} is not UTF-8, though other text in the file seems to be. "
+                "Correct it, save the file as UTF-8 or, for a table, set data.encoding."
+            ) from error
         text = _as_western_windows(file, raw)
     if "\0" in text:
         raise InputError(f"{file} is not a text file. Save it as text in UTF-8.")

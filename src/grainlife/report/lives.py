@@ -49,7 +49,7 @@ def the_model(job: Target, model: LifeModel) -> None:
     choice = ""
     if facts["form"] == "linear" and not np.isnan(gain):
         choice = " The network was not clearly better on held-out rows, so the linear path is used."
-    elif gain > 0:
+    elif gain > 0.5:
         choice = f" The network beat the linear path by {gain:.1f} standard errors in selection."
     job.say(f"Model: {facts['model']}, {facts['form']}, L1 penalty {facts['penalty']:.2g}.{choice}")
 
@@ -156,8 +156,13 @@ def the_predictions(job: Target, predictions: pd.DataFrame, unit: str, *, fitted
     names = list(predictions.columns)
     beside = [name for name in names if name.startswith("source_only_")]
     names = names[: names.index("b10_life_high") + 1] + beside
-    short = predictions[[*names, "warning"]].rename(columns=lambda name: name.replace("_life", ""))
-    job.report.table(short, most=12 if fitted else 40)
+    most = 12 if fitted else 40
+    job.report.table(predictions[names].rename(columns=lambda n: n.replace("_life", "")), most=most)
+    doubted = predictions.loc[
+        predictions["warning"] != "", [*names[: names.index("risk")], "warning"]
+    ]
+    if len(doubted):
+        job.report.table(doubted, most=most)
     rows = predictions.dropna(subset="b10_life_low").head(_MOST_BARS)
     if fitted or not len(rows):
         return
