@@ -1,5 +1,6 @@
 """Simulated: the Efron loss beside torchsurv's, and time and memory up to a million rows."""
 
+import importlib.util
 import resource
 import time
 import warnings
@@ -68,7 +69,9 @@ def main():
     # Growth goes first, so that the peak memory is its own.
     if "growth" in (options.study or ["growth"]):
         growth([200] if options.quick else [62_500, 250_000, 1_000_000])
-    if "loss" in (options.study or ["loss"]):
+    if not importlib.util.find_spec("torchsurv"):
+        print("The loss was left out: it needs torchsurv.")
+    elif "loss" in (options.study or ["loss"]):
         for distinct_times in [20] if options.quick else [100, 1000]:
             efron_loss(1000 if options.quick else 100_000, distinct_times)
 
