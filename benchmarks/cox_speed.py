@@ -23,7 +23,7 @@ def efron_loss(rows, distinct_times):
     losses = {
         "ours": lambda: cox_loss(scores, times, event) * event.sum(),
         "torchsurv": lambda: neg_partial_log_likelihood(
-            scores, event, times, ties_method="efron", reduction="sum", checks=False
+            scores, event, times, ties_method="efron", reduction="sum"
         ),
     }
     gradients = {}
