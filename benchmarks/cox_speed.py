@@ -31,7 +31,7 @@ def efron_loss(rows, distinct_times):
     def both_ways(name):
         return lambda: gradients.update({name: torch.autograd.grad(losses[name](), scores)[0]})
 
-    seconds = best_cpu_seconds({name: both_ways(name) for name in losses})
+    seconds = best_cpu_seconds({name: both_ways(name) for name in losses}, repeats=30)
     print(
         f"Efron loss and gradient, {rows:,} rows at {distinct_times:,} times: "
         f"{seconds['torchsurv'] / seconds['ours']:.1f} times as fast as torchsurv "

@@ -35,14 +35,14 @@ class PartialLikelihood:
         self.lives = lives
         self.sets = sets = sets or RiskSets(lives)
         self.weights = lives.weight[:, None] if weights is None else weights
-        self.failed_weights = self.weights[sets.failed]
+        self.failed_weights = sets.of_failed(self.weights)
         self.mass = self.failed_weights
         self.share = np.ones((len(sets.failed), 1))
         if ties == "efron":
             present = (self.failed_weights > 0).astype(float)
-            count = np.maximum(sets.sum_tied(present), 1)[sets.slot]
-            self.mass = present * sets.sum_tied(self.failed_weights)[sets.slot] / count
-            self.share = 1 - present * sets.place_among_ties(present) / count
+            part = present * sets.to_failed(1 / np.maximum(sets.sum_tied(present), 1))
+            self.mass = part * sets.to_failed(sets.sum_tied(self.failed_weights))
+            self.share = 1 - part * sets.place_among_ties(present)
 
     def at(self, scores: np.ndarray) -> "Evaluation":
         """Evaluate at log relative hazards of shape (rows, models)."""
@@ -65,14 +65,15 @@ class Evaluation:
 
     def _risk_totals(self, values: np.ndarray) -> np.ndarray:
         sets = self._sets
-        tied = sets.sum_tied(values[sets.failed])[sets.slot]
-        return sets.sum_passing(values)[sets.slot] + self._of.share * tied
+        tied = sets.to_failed(sets.sum_tied(sets.of_failed(values)))
+        return sets.to_failed(sets.sum_passing(values)) + self._of.share * tied
 
     def _exposure(self, steps: np.ndarray) -> np.ndarray:
         """The adjoint of `_risk_totals`: each row's sum of the steps that it was at risk for."""
         sets = self._sets
         exposure = sets.sum_passed(sets.sum_tied(steps))
-        exposure[sets.failed] += sets.sum_tied(self._of.share * steps)[sets.slot]
+        own = sets.to_failed(sets.sum_tied(self._of.share * steps))
+        exposure[sets.failed] = sets.of_failed(exposure) + own
         return exposure
 
     @cached_property
@@ -81,7 +82,7 @@ class Evaluation:
 
     @cached_property
     def _failure_losses(self) -> np.ndarray:
-        own = self._of.failed_weights * self._scores[self._failed]
+        own = self._of.failed_weights * self._sets.of_failed(self._scores)
         return self._of.mass * np.log(self._totals) - own
 
     @property

@@ -5,6 +5,7 @@ every digit once hazards differ by 1e16.
 """
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from grainlife.survival.lives import Lives
@@ -18,26 +19,28 @@ class RiskSets:
     """
 
     def __init__(self, lives: Lives) -> None:
-        distinct, rank = np.unique(lives.time, return_inverse=True)
+        rank, distinct = pd.factorize(lives.time, sort=True)
         offset = lives.strata * (len(distinct) + 1)
         key = offset + rank
         failed = np.flatnonzero(lives.event)
-        self.failed = failed[np.argsort(key[failed], kind="stable")]
+        # With many ties the keys fit 16 bits, which NumPy sorts in linear time.
+        narrow = key[failed].astype(np.min_scalar_type(key.max(initial=0)))
+        self.failed = failed[np.argsort(narrow, kind="stable")]
         """The rows that fail, in order of stratum and time."""
-        keys, self._starts, self.slot = np.unique(
-            key[self.failed], return_index=True, return_inverse=True
-        )
+        counts = np.bincount(narrow, minlength=key.max(initial=0) + 1)
+        self._ties = counts[counts > 0]
+        self._starts = np.cumsum(self._ties) - self._ties
         self.times = lives.time[self.failed[self._starts]]
         self.strata = lives.strata[self.failed[self._starts]]
         # Each row passes the failure times numbered first <= k < stop.
-        before = np.concatenate([[0], np.bincount(keys, minlength=key.max(initial=0) + 1).cumsum()])
+        before = np.concatenate([[0], np.cumsum(counts > 0)])
         self._stop = before[key + 1] - lives.event
-        entered = np.searchsorted(distinct, lives.entry, side="right")
-        first = before[offset + entered]
-        self._tree = _interval_tree(first, self._stop, len(keys)) if first.any() else None
-        rows = len(lives)
+        if (lives.entry >= distinct[:1]).any():
+            offset = offset + np.searchsorted(distinct, lives.entry, side="right")
+        first, rows, times = before[offset], len(lives), len(self.times)
+        self._tree = _interval_tree(first, self._stop, times) if first.any() else None
         self._by_stop = sparse.csc_array(
-            (np.ones(rows), self._stop, np.arange(rows + 1)), shape=(len(keys) + 1, rows)
+            (np.ones(rows), self._stop, np.arange(rows + 1)), shape=(times + 1, rows)
         )
 
     def sum_passing(self, values: np.ndarray) -> np.ndarray:
@@ -52,7 +55,7 @@ class RiskSets:
             return self._tree[0].T @ (self._tree[1].T @ values)
         totals = np.zeros((len(values) + 1, *values.shape[1:]))
         np.cumsum(values, axis=0, out=totals[1:])
-        return totals[self._stop]
+        return totals.take(self._stop, axis=0)
 
     def sum_tied(self, values: np.ndarray) -> np.ndarray:
         """For each failure time, the sum of `values` (one for each failed row) over its ties."""
@@ -60,10 +63,20 @@ class RiskSets:
             return values
         return np.add.reduceat(values, self._starts, axis=0)
 
+    def of_failed(self, values: np.ndarray) -> np.ndarray:
+        """The failed rows' values, in the order of `failed`."""
+        return values.take(self.failed, axis=0)
+
+    def to_failed(self, values: np.ndarray) -> np.ndarray:
+        """For each failed row, the value of its failure time."""
+        if len(self._starts) == len(self.failed):
+            return values
+        return values.repeat(self._ties, axis=0)
+
     def place_among_ties(self, present: np.ndarray) -> np.ndarray:
         """For each failed row, how many `present` rows of the same time come before it."""
         earlier = np.cumsum(present, axis=0) - present
-        return earlier - earlier[self._starts][self.slot]
+        return earlier - self.to_failed(earlier[self._starts])
 
 
 def _interval_tree(
