@@ -4,6 +4,8 @@ Nothing is ever subtracted: with delayed entry, "all so far minus those not yet 
 every digit once hazards differ by 1e16.
 """
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -19,35 +21,43 @@ class RiskSets:
     """
 
     def __init__(self, lives: Lives) -> None:
-        rank, distinct = pd.factorize(lives.time, sort=True)
-        offset = lives.strata * (len(distinct) + 1)
-        key = offset + rank
+        rank, distinct = pd.factorize(lives.time, sort=True, size_hint=1024)
+        offset = lives.strata * (len(distinct) + 1) if lives.strata.any() else 0
+        key = rank + offset
+        last_key = key.max(initial=0)
         failed = np.flatnonzero(lives.event)
         # With many ties the keys fit 16 bits, which NumPy sorts in linear time.
-        narrow = key[failed].astype(np.min_scalar_type(key.max(initial=0)))
-        self.failed = failed[np.argsort(narrow, kind="stable")]
+        narrow = key.astype(np.min_scalar_type(last_key)).take(failed)
+        self.failed = failed.take(np.argsort(narrow, kind="stable"))
         """The rows that fail, in order of stratum and time."""
-        counts = np.bincount(narrow, minlength=key.max(initial=0) + 1)
+        counts = np.bincount(narrow, minlength=last_key + 1)
         self._ties = counts[counts > 0]
         self._starts = np.cumsum(self._ties) - self._ties
         self.times = lives.time[self.failed[self._starts]]
         self.strata = lives.strata[self.failed[self._starts]]
         # Each row passes the failure times numbered first <= k < stop.
         before = np.concatenate([[0], np.cumsum(counts > 0)])
-        self._stop = before[key + 1] - lives.event
+        self._stop = before[1:].take(key) - lives.event
         if (lives.entry >= distinct[:1]).any():
             offset = offset + np.searchsorted(distinct, lives.entry, side="right")
-        first, rows, times = before[offset], len(lives), len(self.times)
-        self._tree = _interval_tree(first, self._stop, times) if first.any() else None
-        self._by_stop = sparse.csc_array(
-            (np.ones(rows), self._stop, np.arange(rows + 1)), shape=(times + 1, rows)
-        )
+        first = before[offset]
+        self._tree = _interval_tree(first, self._stop, len(self.times)) if first.any() else None
+
+    @cached_property
+    def _by_stop(self) -> sparse.csc_array:
+        rows = len(self._stop)
+        parts = (np.ones(rows), self._stop, np.arange(rows + 1))
+        return sparse.csc_array(parts, shape=(len(self.times) + 1, rows))
 
     def sum_passing(self, values: np.ndarray) -> np.ndarray:
         """For each failure time, the sum of `values` over the rows that pass it."""
         if self._tree is not None:
             return self._tree[1] @ (self._tree[0] @ values)
-        return np.cumsum((self._by_stop @ values)[:0:-1], axis=0)[::-1]
+        if values.shape[1:] == (1,):  # spares a single use the making of the matrix
+            leaving = np.bincount(self._stop, values[:, 0], len(self.times) + 1)[:, None]
+        else:
+            leaving = self._by_stop @ values
+        return np.cumsum(leaving[:0:-1], axis=0)[::-1]
 
     def sum_passed(self, values: np.ndarray) -> np.ndarray:
         """For each row, the sum of `values` over the failure times that it passes."""
