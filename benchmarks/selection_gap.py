@@ -1,4 +1,4 @@
-"""Which choices decide Table 2.2? Each row changes one, on the same simulated data sets."""
+"""Which choices decide Tables 2.2 and 2.4? Each row changes one, on the same simulated data."""
 
 from itertools import islice
 
@@ -56,11 +56,12 @@ def variants(tests, seed, scale):
 def main() -> None:
     parser = arguments(__doc__)
     parser.add_argument("--data-sets", type=int, default=60)
+    parser.add_argument("--design", choices=["spread", "block"], default="spread")
     options = parser.parse_args()
     count, scale = (2, 50) if options.quick else (options.data_sets, 1)
     picks = pd.DataFrame(
         {"data_set": index, "variant": name} | pick(matters[order], fits, len(tests.x), "bic")
-        for index, (tests, matters) in enumerate(data_sets("spread", count, seed=0))
+        for index, (tests, matters) in enumerate(data_sets(options.design, count, seed=0))
         for name, (order, fits) in variants(tests, index, scale)
     ).set_index(["variant", "data_set"])
     changes = picks.sub(picks.loc["as built"], level="data_set")
