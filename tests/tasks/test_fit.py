@@ -149,6 +149,13 @@ def test_predict_warns_outside_the_training_range(command, source, table, specim
     assert found["reliability_at_100000"][0] == pytest.approx(wanted[0, 0])
 
 
+def test_a_wild_extrapolation_is_flagged_and_still_drawn(fit, command, table, specimens):
+    model = fit(specimens, "model=weibull").out / "model.ckpt"
+    rows = table(specimens[:3].assign(stress_MPa=[400, 4e4, -4e4]))
+    found = command("task=predict", f"checkpoint={model}", rows).csv("predictions.csv")
+    assert found["warning"][1:].str.contains("outside the training range").all()
+
+
 def test_real_fatigue_tests(command, real_data):
     run = command(
         *("task=fit", f"data.table={real_data}/steel_fatigue/fatigue.csv", "data.time=cycles"),

@@ -7,9 +7,9 @@ and the loss is a weighted sum over them. Soft pixels need the whole pixel matri
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from scipy.special import expit
 
+from grainlife.compiled import compiled
 from grainlife.microstructure.neighbourhood import Neighbourhood
 from grainlife.problems import InputError
 
@@ -93,7 +93,7 @@ class PixelLoss:
         return np.bincount(places.ravel(), change.ravel()).reshape(self._shape) / along.size
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _encode(
     framed: np.ndarray, offsets: np.ndarray, reach: int, tally: bool, out: np.ndarray
 ) -> None:
@@ -114,7 +114,7 @@ def _encode(
                 out[row * width + x] = codes[x]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled
 def _derivatives(
     codes: np.ndarray, counts: np.ndarray, owners: np.ndarray, coefficients: np.ndarray
 ) -> Derivatives:
@@ -165,7 +165,7 @@ def _derivatives(
     return (loss + np.log(singles)) / pixels, gradient, hessian
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled
 def _by_coefficient(
     slopes: np.ndarray, curvatures: np.ndarray, owners: np.ndarray, size: int, pixels: float
 ) -> tuple[np.ndarray, np.ndarray]:

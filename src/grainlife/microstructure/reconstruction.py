@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numba import njit
 
+from grainlife.compiled import compiled
 from grainlife.microstructure.likelihood import as_binary
 from grainlife.microstructure.neighbourhood import Neighbourhood
 from grainlife.problems import InputError, check_count, check_number
@@ -75,12 +75,12 @@ def _field(
     return image, couplings, logits
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _wrapped(place: int, length: int) -> int:
     return place + length if place < 0 else place - length if place >= length else place
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _flip(
     image: np.ndarray,
     logits: np.ndarray,
@@ -96,7 +96,7 @@ def _flip(
         logits[row, _wrapped(x - offsets[j, 1], image.shape[1])] += sign * couplings[j]
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _gibbs_sweep(
     image: np.ndarray,
     logits: np.ndarray,
@@ -110,7 +110,7 @@ def _gibbs_sweep(
                 _flip(image, logits, offsets, couplings, y, x)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _cost_of_flip(
     image: np.ndarray,
     logits: np.ndarray,
@@ -132,7 +132,7 @@ def _cost_of_flip(
     return cost + np.log(ratio)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _swap_sweep(
     image: np.ndarray,
     logits: np.ndarray,

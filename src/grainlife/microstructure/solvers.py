@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from numba import njit
 
+from grainlife.compiled import compiled
 from grainlife.microstructure.likelihood import Derivatives
 from grainlife.problems import warn
 
@@ -59,7 +59,7 @@ def fista(loss: Loss, penalty: float, start: np.ndarray) -> np.ndarray:
     return point
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _penalty_at(point: np.ndarray, penalty: float) -> float:
     total = RIDGE / 2 * point[0] ** 2
     for j in range(1, len(point)):
@@ -67,7 +67,7 @@ def _penalty_at(point: np.ndarray, penalty: float) -> float:
     return total
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled
 def _model_minimum(
     point: np.ndarray, gradient: np.ndarray, hessian: np.ndarray, penalty: float
 ) -> tuple[np.ndarray, float]:
@@ -108,7 +108,7 @@ def _model_minimum(
     return target, gain
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled
 def _active_step(
     hessian: np.ndarray, slope: np.ndarray, signs: np.ndarray, penalty: float
 ) -> np.ndarray:

@@ -3,6 +3,7 @@
 import io
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
@@ -28,6 +29,11 @@ def label(text: object, most: int = 40) -> str:
     words = words if len(words) <= most else "…" + words[-(most - 1) :]
     # A legend hides entries that start with an underscore.
     return (" " if words.startswith("_") else "") + words.replace("$", r"\$")
+
+
+def on_log_axis(lives: Any) -> Any:
+    """A wild extrapolation, which would overflow the axis, is drawn at its edge."""
+    return np.clip(lives, 1e-50, 1e50)
 
 
 def png_bytes(figure: Figure) -> bytes:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from grainlife.io.specimens import Specimens
 from grainlife.problems import listed
-from grainlife.report.figures import COLOURS, GREY, label, new_figure
+from grainlife.report.figures import COLOURS, GREY, label, new_figure, on_log_axis
 from grainlife.report.page import shown
 from grainlife.report.target import Target
 from grainlife.survival import LifeModel, Lives
@@ -168,14 +168,15 @@ def the_predictions(job: Target, predictions: pd.DataFrame, unit: str, *, fitted
         return
     figure, axes = new_figure(height=1.2 + 0.28 * len(rows))
     place = np.arange(len(rows))
-    edge = 1.3 * np.nanmax(rows.filter(regex="^(b10|median)_life").to_numpy())
+    lives = on_log_axis(rows.filter(regex="^(b10|median)_life"))
+    edge = 1.3 * np.nanmax(lives.to_numpy())
     for name, text, offset, colour in (
         ("b10_life", "B10", -0.15, 1),
         ("median_life", "median", 0.15, 0),
     ):
-        low, high = rows[f"{name}_low"], rows[f"{name}_high"].fillna(edge)
+        low, high = lives[f"{name}_low"], lives[f"{name}_high"].fillna(edge)
         axes.hlines(place + offset, low, high, color=COLOURS[colour])
-        axes.plot(rows[name], place + offset, "o", color=COLOURS[colour], label=text, markersize=4)
+        axes.plot(lives[name], place + offset, "o", color=COLOURS[colour], label=text, markersize=4)
     axes.set_yticks(place, [label(name) for name in rows.iloc[:, names.index("risk") - 1]])
     axes.set(xscale="log", xlabel=label(unit))
     axes.set_xlim(right=edge)

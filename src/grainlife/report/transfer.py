@@ -6,7 +6,7 @@ import pandas as pd
 from grainlife.encoding import Encoder
 from grainlife.io.checkpoint import Checkpoint
 from grainlife.problems import warn
-from grainlife.report.figures import COLOURS, GREY, label, new_figure
+from grainlife.report.figures import COLOURS, GREY, label, new_figure, on_log_axis
 from grainlife.report.target import Target
 from grainlife.survival import LifeModel, Lives
 from grainlife.survival.folds import clear_gain
@@ -129,7 +129,7 @@ def before_and_after(
     lives: Lives | None,
     unit: str,
 ) -> None:
-    before, after = (one.life(frame, 0.5) for one in (source, model))
+    before, after = (on_log_axis(one.life(frame, 0.5)) for one in (source, model))
     if np.isnan(after).all():
         return
     figure, axes = new_figure(width=6, height=4.2)

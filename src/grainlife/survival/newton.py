@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 
+from grainlife.compiled import compiled
 from grainlife.survival.family import Derivatives, Family
 
 
@@ -86,7 +86,7 @@ def minimise(
     return Minimum(theta, value, positive_definite(hessian), False)
 
 
-@numba.njit(cache=True)
+@compiled
 def _lasso_minimum(
     hessian: np.ndarray, gradient: np.ndarray, start: np.ndarray, l1: np.ndarray, tolerance: float
 ) -> np.ndarray:

@@ -1,9 +1,9 @@
 """Concordance: how often, of two specimens, the one that failed first was rated riskier."""
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
+from grainlife.compiled import compiled
 from grainlife.problems import InputError
 from grainlife.survival.kaplan_meier import LEAST_UNCENSORED, censoring_curve
 from grainlife.survival.lives import Lives
@@ -72,7 +72,7 @@ def time_dependent(hazard: np.ndarray, lives: Lives) -> float:
     return float((credit * weights).sum() / weights.sum()) if comparable.any() else np.nan
 
 
-@numba.njit(cache=True)
+@compiled
 def _count_pairs(
     by_time: np.ndarray,
     by_entry: np.ndarray,
@@ -110,7 +110,7 @@ def _count_pairs(
     return agree, pairs
 
 
-@numba.njit(cache=True)
+@compiled
 def _add(tree: np.ndarray, rank: int, amount: float) -> None:
     rank += 1
     while rank < len(tree):
@@ -118,7 +118,7 @@ def _add(tree: np.ndarray, rank: int, amount: float) -> None:
         rank += rank & -rank
 
 
-@numba.njit(cache=True)
+@compiled
 def _below(tree: np.ndarray, rank: int) -> float:
     total = 0.0
     while rank > 0:

@@ -6,7 +6,7 @@ from typing import NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from grainlife.bayes.compiled import compiled
+from grainlife.compiled import compiled
 from grainlife.problems import InputError, listed
 from grainlife.systems.compiler import compile_outcomes
 from grainlife.systems.diagram import NO, YES, Diagram

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grainlife.bayes.compiled import compiled
+from grainlife.compiled import compiled
 from grainlife.systems.likelihood import FLOOR
 
 KNOWN, BETA, NEGATIVE_LOG_GAMMA, DIFFUSE, FIXED_RELIABILITY, FIXED_TIME = range(6)
