@@ -180,6 +180,17 @@ def test_intervals_cover_the_true_median(estimator):
     assert 0.8 < np.mean(covered) < 0.98
 
 
+def test_the_penalty_search_does_not_flatten_strong_effects():
+    truth, shares = np.array([1.4, -0.7, 1.1]), []
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        x = rng.standard_normal((60, 3))
+        lives = Lives(rng.exponential(size=60) * np.exp(-x @ truth))
+        auto, exact = (Weibull(penalty=p, draws=0).fit(x, lives).coefficients for p in ("auto", 0))
+        shares.append(auto @ exact / (exact @ exact))
+    assert min(shares) > 0.85
+
+
 def test_copies_within_a_group_do_not_narrow_intervals():
     frame, lives, _ = sample(40, run_out=np.inf)
     copies = np.repeat(np.arange(40), 6)

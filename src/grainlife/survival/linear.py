@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy.stats import chi2
 
 from grainlife.survival.family import Family
 from grainlife.survival.folds import HeldOut, clear_gain
@@ -51,7 +52,8 @@ def fit_linear(
     )
     width = z.shape[1]
     losses = [held_out.losses((t[:, :width] @ z.T)[..., None], t[:, width:]) for t in thetas]
-    chosen = _choose(candidates, losses, held_out)
+    kept = _plausible(candidates, thetas[..., :width].mean(axis=1))
+    chosen = kept[_choose([candidates[k] for k in kept], [losses[k] for k in kept], held_out)]
     l1, precision = candidates[chosen]
     minimum = solve(family, z, l1, precision, thetas[chosen].mean(axis=0))
     return LinearFit(minimum, l1, precision, thetas[chosen], losses[chosen])
@@ -83,15 +85,33 @@ def _path(family: Family, z: np.ndarray, candidates: list[tuple[float, float]]) 
     return np.stack(thetas)
 
 
+def _plausible(candidates: list[tuple[float, float]], coefficients: np.ndarray) -> np.ndarray:
+    """The candidates whose prior the data do not contradict; the widest prior always counts.
+
+    One odd held-out specimen can favour a prior that halves strong effects, and no interval
+    allows for that bias.
+    """
+    precisions = np.array([precision for _, precision in candidates])
+    sizes = precisions * np.sum(coefficients**2, axis=1)
+    contradicted = precisions[sizes > chi2.isf(0.05, coefficients.shape[1])]
+    return np.flatnonzero(~np.isin(precisions, contradicted) | (precisions == precisions.min()))
+
+
 def _choose(
     candidates: list[tuple[float, float]], losses: list[np.ndarray], held_out: HeldOut
 ) -> int:
-    """The weakest L1 penalty that is not clearly worse than the best.
+    """The weakest L1 penalty not clearly worse than the best, under no tighter a prior.
 
     On a few dozen rows the plain minimum often zeroes a real effect by chance, and an effect
-    that is missed makes a weak specimen look average.
+    that is missed makes a weak specimen look average. A tighter prior can be far worse and still
+    not clearly so, because its losses differ so unevenly.
     """
     totals = np.array([loss.sum() for loss in losses])
-    best = losses[int(np.argmin(totals))]
-    close = [k for k, loss in enumerate(losses) if clear_gain(held_out.lives, loss, best) <= 1]
+    best = int(np.argmin(totals))
+    close = [
+        k
+        for k, (_, precision) in enumerate(candidates)
+        if precision <= candidates[best][1]
+        and clear_gain(held_out.lives, losses[k], losses[best]) <= 1
+    ]
     return min(close, key=lambda k: (candidates[k][0], totals[k]))
