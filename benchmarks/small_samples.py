@@ -11,7 +11,7 @@ from grainlife.survival import CoxLinear, CoxMLP, Lives, concordance
 
 TRUTHS = {"linear": linear_truth, "thesis": thesis_truth}
 RUN_OUT = {"linear": 25.0, "thesis": 10.0}
-"""For coverage: about one test in seven runs out."""
+"""For coverage: a sixth to a quarter of the tests run out."""
 
 
 def ranking(truth, rows, seed):

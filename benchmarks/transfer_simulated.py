@@ -13,8 +13,7 @@ from grainlife.microstructure import Segmenter
 from grainlife.microstructure.extractor import FeatureExtractor
 from grainlife.simulate import dual_phase
 from grainlife.simulate.lives import simulate_lives, thesis_transfer_truth
-from grainlife.survival import CoxMLP, Lives, concordance
-from grainlife.survival.brier import integrated_brier, scoring_times
+from grainlife.survival import CoxMLP, Lives, Validation, concordance
 from grainlife.transfer import SourceRows, Transfer
 
 # Each new grade, and how it is photographed. Only the last has other lives than the source.
@@ -37,10 +36,7 @@ def measured(grade, imaging, count, size, seed):
 
 
 def brier(model, frame, lives):
-    times = scoring_times(lives)
-    return integrated_brier(
-        np.exp(-model.cumulative_hazard(frame, times[None])), lives, times, lives
-    )
+    return Validation(frame, lives, [(model, np.arange(len(lives)))]).ibs
 
 
 def micrographs(seed, sizes):

@@ -21,9 +21,9 @@ def sample(rows=80, truth=linear_truth, seed=0, run_out=12.0):
     return pd.DataFrame(made.x, columns=list("abcd")), Lives(made.time, made.event), made
 
 
-def fitted(name, frame, lives, **options):
+def fitted(name, frame, lives):
     network = {"fallback": False, "hidden": [4]} if hasattr(MODELS[name], "hidden") else {}
-    return MODELS[name](draws=40, **network).fit(frame, lives, training=BRIEF, **options)
+    return MODELS[name](draws=40, **network).fit(frame, lives, training=BRIEF)
 
 
 def test_every_model_has_a_config():

@@ -4,6 +4,7 @@ import io
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
@@ -29,6 +30,14 @@ def label(text: object, most: int = 40) -> str:
     words = words if len(words) <= most else "…" + words[-(most - 1) :]
     # A legend hides entries that start with an underscore.
     return (" " if words.startswith("_") else "") + words.replace("$", r"\$")
+
+
+def bar_figure(values: pd.Series, axis: str) -> tuple[Figure, Any]:
+    """A bar for each named value, the last on top."""
+    figure, axes = new_figure(height=1.0 + 0.26 * len(values))
+    axes.barh(range(len(values)), values, tick_label=[label(name) for name in values.index])
+    axes.set(xlabel=axis)
+    return figure, axes
 
 
 def on_log_axis(lives: Any) -> Any:

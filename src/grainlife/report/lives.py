@@ -7,10 +7,11 @@ import pandas as pd
 
 from grainlife.io.specimens import Specimens
 from grainlife.problems import listed
-from grainlife.report.figures import COLOURS, GREY, label, new_figure, on_log_axis
+from grainlife.report.figures import COLOURS, GREY, bar_figure, label, new_figure, on_log_axis
 from grainlife.report.page import shown
 from grainlife.report.target import Target
 from grainlife.survival import LifeModel, Lives
+from grainlife.survival.estimators import LEAST_GAIN
 from grainlife.survival.kaplan_meier import survival_curve
 from grainlife.survival.predictions import interval
 
@@ -30,7 +31,7 @@ def what_was_read(job: Target, specimens: Specimens, lives: Lives | None, test_r
         facts |= {"Failures": lives.failures, "Run-outs": run_outs}
         facts["Times"] = f"{shown(lives.time.min())} to {shown(lives.time.max())}"
         if lives.grouped:
-            facts["Groups, kept whole in every split"] = len(np.unique(lives.group))
+            facts["Groups, kept whole in every split"] = lives.groups
     plain = [name for name in specimens.frame if name not in specimens.image_columns]
     if test_rows:
         facts["Test rows, never trained on"] = test_rows
@@ -49,7 +50,7 @@ def the_model(job: Target, model: LifeModel) -> None:
     choice = ""
     if facts["form"] == "linear" and not np.isnan(gain):
         choice = " The network was not clearly better on held-out rows, so the linear path is used."
-    elif gain > 0.5:
+    elif gain > LEAST_GAIN:
         choice = f" The network beat the linear path by {gain:.1f} standard errors in selection."
     job.say(f"Model: {facts['model']}, {facts['form']}, L1 penalty {facts['penalty']:.2g}.{choice}")
 
@@ -117,9 +118,7 @@ def what_matters(job: Target, model: LifeModel) -> None:
     job.report.section("What matters")
     if importance:
         losses = pd.Series(importance).sort_values().tail(_MOST_BARS)
-        figure, axes = new_figure(height=1.0 + 0.26 * len(losses))
-        axes.barh(range(len(losses)), losses, tick_label=[label(name) for name in losses.index])
-        axes.set(xlabel="held-out concordance lost when shuffled")
+        figure, _ = bar_figure(losses, "held-out concordance lost when shuffled")
         caption = (
             "How much the model relies on each covariate. This shows association, not cause, and "
             "covariates that move together share the credit."

@@ -6,7 +6,7 @@ import pandas as pd
 from grainlife.encoding import Encoder
 from grainlife.io.checkpoint import Checkpoint
 from grainlife.problems import warn
-from grainlife.report.figures import COLOURS, GREY, label, new_figure, on_log_axis
+from grainlife.report.figures import COLOURS, GREY, bar_figure, label, new_figure, on_log_axis
 from grainlife.report.target import Target
 from grainlife.survival import LifeModel, Lives
 from grainlife.survival.folds import clear_gain
@@ -42,7 +42,7 @@ def the_strategy(job: Target, result: Adaptation, *, chosen: bool, tested: bool)
     ours, unchanged = result.validation, result.comparison["source_only"]
     gain = clear_gain(ours.held_out, unchanged.row_errors, ours.row_errors)
     verdict = "The difference could be chance."
-    if abs(gain) > 2 and len(np.unique(ours.held_out.group)) >= 5:
+    if abs(gain) > 2 and ours.held_out.groups >= 5:
         verdict = "Adapting helped." if gain > 0 else "Adapting did harm."
     job.say(
         f"Held-out integrated Brier score {ours.ibs:.3f}, against {unchanged.ibs:.3f} for the "
@@ -92,10 +92,8 @@ def the_difference(
         "Alike covariates do not prove alike lives."
     )
     shifts = shifts[shifts.abs().sort_values().index].tail(_MOST_BARS)
-    figure, axes = new_figure(height=1.0 + 0.26 * len(shifts))
-    axes.barh(range(len(shifts)), shifts, tick_label=[label(name) for name in shifts.index])
+    figure, axes = bar_figure(shifts, "new mean minus source mean, in source standard deviations")
     axes.axvline(0, color=GREY, linewidth=0.8)
-    axes.set(xlabel="new mean minus source mean, in source standard deviations")
     job.figure(figure, "The shift in each covariate.", tag="shift")
     matching = result.matching
     if matching and (result.strategy == "mmd" or "mmd" in result.comparison):

@@ -17,7 +17,7 @@ def _design_effect(lives: Lives, parts: np.ndarray) -> float:
     if not lives.grouped:
         return 1.0
     parts = parts - lives.weight[:, None] * parts.sum(axis=0) / lives.weight.sum()
-    groups = len(np.unique(lives.group))
+    groups = lives.groups
     if groups < 2 or not parts.any():
         return 1.0
     between = np.sum(lives.group_sums(parts) ** 2) * groups / (groups - 1)

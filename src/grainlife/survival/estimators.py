@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from grainlife.survival.neural import NetworkFit
 
 MODELS: dict[str, type["Estimator"]] = {}
+LEAST_GAIN = 0.5
+"""No smaller gain, in standard errors, lets a network replace the linear fit."""
 _MANY_FAILURES = 150
 _INNER_FOLDS = 5
 _ONE_FOLD_ROWS = 20_000
@@ -267,16 +269,22 @@ def _gain_needed(lives: Lives) -> float:
     With many independent failures, early stopping keeps a needless network close to that fit, so
     keeping it by mistake costs little.
     """
-    return 0.5 if len(np.unique(lives.group[lives.event])) >= _MANY_FAILURES else 1.5
+    return LEAST_GAIN if lives.failed_groups >= _MANY_FAILURES else 1.5
+
+
+def frame_for(covariates: Covariates, lives: Lives | None) -> pd.DataFrame:
+    """The covariates as a frame with a row for each of the lives, if there are any."""
+    frame = as_frame(covariates)
+    if lives is not None and len(frame) != len(lives):
+        raise InputError(f"There are {len(frame)} rows of covariates and {len(lives)} lives.")
+    return frame
 
 
 def checked_rows(
     covariates: Covariates, lives: Lives, strata: str | None
 ) -> tuple[pd.DataFrame, Lives, list[str]]:
     """The frame, the lives with their strata filled in, and the strata's labels."""
-    frame = as_frame(covariates)
-    if len(frame) != len(lives):
-        raise InputError(f"There are {len(frame)} rows of covariates and {len(lives)} lives.")
+    frame = frame_for(covariates, lives)
     if not lives.failures or not lives.time.any():
         raise InputError(
             "There are no failures after time 0 to learn from. Check that 1 marks a failure and "
@@ -299,7 +307,7 @@ def _warn_if_thin(lives: Lives, strata: list[str]) -> None:
         warn(
             f"Stratum {listed(bare)} has no failures, so only low ends of its intervals are useful."
         )
-    groups = len(np.unique(lives.group))
+    groups = lives.groups
     if lives.grouped and groups < FEW_GROUPS:
         warn(
             f"With {groups} groups, the scatter between groups is poorly known, and intervals "

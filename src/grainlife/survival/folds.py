@@ -44,7 +44,7 @@ def deal(lives: Lives, hands: int, rng: np.random.Generator) -> np.ndarray:
 
 def assign_folds(lives: Lives, most: int, rng: np.random.Generator) -> np.ndarray | None:
     """Each row's fold, or None where the table is too small to hold anything out."""
-    count = min(most, len(np.unique(lives.group[lives.event])), lives.failures // 2)
+    count = min(most, lives.failed_groups, lives.failures // 2)
     if len(lives) < FEWEST_ROWS or lives.failures < FEWEST_FAILURES or count < 2:
         return None
     return deal(lives, count, rng)

@@ -76,8 +76,17 @@ class Lives:
         return int(self.event.sum())
 
     @property
+    def groups(self) -> int:
+        return len(np.unique(self.group))
+
+    @property
+    def failed_groups(self) -> int:
+        """How many groups hold a failure: the count of independent failures."""
+        return len(np.unique(self.group[self.event]))
+
+    @property
     def grouped(self) -> bool:
-        return len(np.unique(self.group)) < len(self)
+        return self.groups < len(self)
 
     def group_sums(self, values: np.ndarray) -> np.ndarray:
         """Row values added up within each group."""

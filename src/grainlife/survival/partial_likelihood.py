@@ -54,14 +54,13 @@ class Evaluation:
 
     def __init__(self, likelihood: PartialLikelihood, scores: np.ndarray) -> None:
         self._of = likelihood
-        self._sets = sets = likelihood.sets
+        self._sets = likelihood.sets
         self._shift = (scores.max(axis=0) + scores.min(axis=0)) / 2
         self._scores = scores - self._shift
         self._relative = np.exp(self._scores)
         self._hazard = likelihood.weights * self._relative
         totals = self._risk_totals(self._hazard)
         self._totals = np.where(likelihood.mass > 0, totals, 1.0)
-        self._failed = sets.failed
 
     def _risk_totals(self, values: np.ndarray) -> np.ndarray:
         sets = self._sets
@@ -102,7 +101,7 @@ class Evaluation:
     def row_losses(self) -> np.ndarray:
         """The loss shared out as a Poisson deviance would be, so that run-outs bear their part."""
         losses = self.gradient
-        losses[self._failed] += self._failure_losses
+        losses[self._sets.failed] += self._failure_losses
         return losses
 
     @property
@@ -125,4 +124,5 @@ class Evaluation:
 
     def schoenfeld(self, x: np.ndarray) -> np.ndarray:
         """Weighted residuals for each failure, in the order of `RiskSets.failed`."""
-        return self._of.failed_weights * x[self._failed] - self._of.mass * self.risk_set_means(x)
+        own = self._of.failed_weights * self._sets.of_failed(x)
+        return own - self._of.mass * self.risk_set_means(x)

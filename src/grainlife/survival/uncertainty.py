@@ -68,7 +68,7 @@ class Draws:
 
 def group_blocks(family: Family, rng: np.random.Generator) -> np.ndarray | None:
     """Whole groups dealt into the blocks that are left out in turn; None without groups."""
-    count = min(len(np.unique(family.lives.group)), _MOST_BLOCKS)
+    count = min(family.lives.groups, _MOST_BLOCKS)
     return deal(family.lives, count, rng) if family.lives.grouped and count > 1 else None
 
 

@@ -58,7 +58,8 @@ class Validation:
     def _each(self) -> Iterator[tuple[LifeModel, pd.DataFrame, Lives]]:
         return ((model, self.frame.iloc[rows], self.lives[rows]) for model, rows in self.parts)
 
-    def _trained_on(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def splits(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """For each part, the rows that it was trained on and those held out."""
         return ((np.setdiff1d(np.arange(len(self.lives)), rows), rows) for _, rows in self.parts)
 
     def beside(self, rival: Estimator, *, strata: str | None = None, seed: int = 0) -> "Validation":
@@ -66,7 +67,7 @@ class Validation:
         with unannounced():
             parts = [
                 (rival.fit(self.frame.iloc[own], self.lives[own], strata=strata, seed=seed), rows)
-                for own, rows in self._trained_on()
+                for own, rows in self.splits()
             ]
         return replace(self, parts=parts)
 
@@ -108,7 +109,7 @@ class Validation:
         return mean_of_known(scores)
 
     def _without_covariates(self) -> Iterator[np.ndarray]:
-        for own, rows in self._trained_on():
+        for own, rows in self.splits():
             yield survival_curve(self.lives[own]).between(self.lives.entry[rows, None], self.times)
 
     @cached_property

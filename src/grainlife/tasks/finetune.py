@@ -7,7 +7,7 @@ import numpy as np
 from omegaconf import DictConfig
 
 from grainlife.io.checkpoint import Checkpoint, load_checkpoint, save_checkpoint
-from grainlife.io.specimens import held_out_rows, read_lives
+from grainlife.io.specimens import column_roles, held_out_rows, read_lives
 from grainlife.io.table import Table, table_from
 from grainlife.problems import InputError, check_choice, notice
 from grainlife.report import lives as lives_report
@@ -30,15 +30,16 @@ def run(cfg: DictConfig, job: Job) -> None:
     specimens, images = shared.specimens_for(checkpoint, table, data, job)
     tested &= specimens.usable
 
-    frame, lives, test = specimens.frame[specimens.usable], None, None
-    untested = None
+    frame = usable = specimens.frame[specimens.usable]
+    lives = test = untested = None
     if tested.any():
         lives = read_lives(table.keep(tested), data)
         distinct = specimens.distinct(lives, tested)
         if data["split"]:
             test = held_out_rows(table.keep(tested), data["split"], lives)[distinct]
         frame, lives = specimens.frame[tested][distinct], lives[distinct]
-        untested = specimens.frame[specimens.usable & ~tested]
+        if (others := specimens.usable & ~tested).any():
+            untested = specimens.frame[others]
     with job.progress("Adapting") as progress:
         training = replace(
             shared.training_for(cfg, job), log=shared.logger(job, "final"), progress=progress
@@ -46,7 +47,7 @@ def run(cfg: DictConfig, job: Job) -> None:
         result = settings.fit(
             *(checkpoint.model, frame, lives),
             source=checkpoint.source,
-            untested=untested if untested is not None and len(untested) else None,
+            untested=untested,
             test=test,
             seed=cfg.seed,
             training=training,
@@ -77,9 +78,7 @@ def run(cfg: DictConfig, job: Job) -> None:
     transfer_report.the_strategy(
         job, result, chosen=settings.strategy == "auto", tested=bool(lives)
     )
-    transfer_report.the_difference(
-        job, checkpoint, specimens.frame[specimens.usable], result, cfg.seed
-    )
+    transfer_report.the_difference(job, checkpoint, usable, result, cfg.seed)
     lives_report.reliability_curves(job, result.model, frame, lives, unit)
     transfer_report.before_and_after(job, checkpoint.model, result.model, frame, lives, unit)
     shared.show_images(images, job)
@@ -99,7 +98,8 @@ def run(cfg: DictConfig, job: Job) -> None:
 
 def _tested_rows(checkpoint: Checkpoint, table: Table, data: dict[str, Any]) -> np.ndarray:
     """The rows that have a life. A column that went missing must not pass for "not tested"."""
-    time, event = (None if data[role] == "none" else data[role] for role in ("time", "event"))
+    roles = column_roles(data)
+    time, event = roles.get("time"), roles.get("event")
     for role, key in ((time, "data.time"), (event, "data.event")):
         if role is not None:
             table.column(role, key)

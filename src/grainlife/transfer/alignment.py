@@ -8,6 +8,9 @@ import pandas as pd
 from grainlife.encoding import Encoder
 from grainlife.survival.model import LifeModel
 
+Layers = list[list[np.ndarray]]
+"""A matrix and a bias for each layer; tanh stands between layers."""
+
 _PRIOR_ROWS = 4
 """A few rows' spread and correlations are drawn toward the source's, as if by this many rows."""
 
@@ -17,8 +20,7 @@ class Alignment:
     """Standardise within the grade, pass through `layers`, and put into the source's units."""
 
     encoder: Encoder
-    layers: list[list[np.ndarray]]
-    """A matrix and a bias for each layer; tanh stands between layers."""
+    layers: Layers
     centre: np.ndarray
     scale: np.ndarray
 
@@ -39,7 +41,7 @@ class Alignment:
         return self.in_source_units(frame, apply_layers(self.layers, self.encoder.transform(frame)))
 
 
-def apply_layers(layers: list[list[np.ndarray]], x: np.ndarray) -> np.ndarray:
+def apply_layers(layers: Layers, x: np.ndarray) -> np.ndarray:
     for depth, (matrix, bias) in enumerate(layers):
         x = (np.tanh(x) if depth else x) @ matrix + bias
     return x

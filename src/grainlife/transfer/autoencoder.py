@@ -14,7 +14,7 @@ import numpy as np
 import torch
 from scipy.stats import rankdata
 
-from grainlife.transfer.alignment import apply_layers
+from grainlife.transfer.alignment import Layers, apply_layers
 from grainlife.transfer.mmd import mmd_squared
 
 CHECK_EVERY = 5
@@ -23,8 +23,6 @@ LEAST_SPREAD_KEPT = 0.5
 _BATCH_ROWS = 96
 _INPUT_GAIN = 0.4
 _LEARNING_RATE = 0.003
-
-Layers = list[list[np.ndarray]]
 
 
 def order_kept(before: np.ndarray, after: np.ndarray) -> float:

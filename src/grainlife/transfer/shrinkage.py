@@ -12,7 +12,6 @@ import pandas as pd
 from scipy.special import softmax
 
 from grainlife.encoding import Encoder, Number
-from grainlife.problems import check_number
 from grainlife.survival.lives import Lives
 from grainlife.survival.model import Covariates, LifeModel
 from grainlife.survival.newton import Minimum, Penalty, minimise
@@ -109,7 +108,7 @@ class AdaptedModel(LifeModel):
         # The mean curve crosses between the earliest and the latest drawn one, so bisect there.
         measured = self._measured()
         lives, earlier = (measured.life(covariates, p, draws=True) for p in (failed, failed / 2))
-        level, half = -np.log1p(-np.array([check_number("failed", failed, 0, 1), failed / 2]))
+        level, half = -np.log1p(-np.array([failed, failed / 2]))
         logs = np.log(np.maximum(lives, 1e-300))
         shapes = np.log(level / half) / np.maximum(logs - np.log(np.maximum(earlier, 1e-300)), 1e-9)
         low, high = logs.min(axis=0), logs.max(axis=0)
@@ -159,9 +158,10 @@ def fit_adapted(
             centre[-3] = _expected_rho(source.facts["risk_sd"], score)
             spread[-3] *= centre[-3]
 
-    held = np.full(len(centre), strategy == "level") & (np.arange(len(centre)) != len(centre) - 2)
+    is_level = np.arange(len(centre)) == len(centre) - 2
+    held = ~is_level & (strategy == "level")
     prior = Penalty(np.zeros(len(centre)), np.where(held, _FIXED, spread) ** -2.0, centre)
-    start = np.where(np.arange(len(centre)) == len(centre) - 2, -np.max(z @ centre[:-2]), centre)
+    start = np.where(is_level, -np.max(z @ centre[:-2]), centre)
     mode = minimise(partial(family.derivatives, z), prior, start, tolerance=1e-6, most_steps=200)
     thetas = _posterior_draws(family, z, prior, mode, draws, rng)
     # Holding a parameter at the source's value does not make it known.
@@ -224,6 +224,6 @@ def _posterior_draws(
         thetas = proposals[picks]
     if (blocks := group_blocks(family, rng)) is not None:
         between = jackknife(family, z, prior, mode.theta, blocks)
-        shared = 1 - len(np.unique(family.lives.group)) / len(z)
+        shared = 1 - family.lives.groups / len(z)
         thetas = thetas + np.sqrt(shared) * rng.standard_normal((count, len(between))) @ between
     return thetas

@@ -9,6 +9,7 @@ from scipy.stats import t
 
 from grainlife.encoding import as_frame
 from grainlife.problems import InputError, check_choice, check_count, check_number, listed, warn
+from grainlife.survival.estimators import frame_for
 from grainlife.survival.folds import canonical, clear_gain, deal
 from grainlife.survival.lives import Lives
 from grainlife.survival.model import Covariates, LifeModel
@@ -92,9 +93,7 @@ class Transfer:
         `untested` rows help to match distributions. Rows marked in `test` are held out in place
         of folds. `source` is needed for "mmd" and "coral".
         """
-        frame = as_frame(covariates)
-        if lives is not None and len(lives) != len(frame):
-            raise InputError(f"There are {len(frame)} rows of covariates and {len(lives)} lives.")
+        frame = frame_for(covariates, lives)
         test = np.zeros(len(frame), dtype=bool) if test is None else np.asarray(test, dtype=bool)
         if lives is not None:
             order, frame, lives = canonical(frame, lives)
@@ -151,19 +150,23 @@ class _Run:
     ) -> Adaptation:
         rows, tests, strategy = frame[~test], lives[~test], self.settings.strategy
         _check_tests(tests, strategy)
-        comparison = self._compare(rows, tests) if strategy == "auto" or validate else {}
+        by_folds = validate and not test.any()
+        comparison = self._compare(rows, tests) if strategy == "auto" or by_folds else {}
         chosen = _choose(comparison) if strategy == "auto" else strategy
         model = self._final(chosen, rows, tests)
         validation = None
         if validate and test.any():
             held = np.flatnonzero(test)
-            models = {name: self._trial(name, rows, tests) for name in self.available}
+            models = {
+                name: model if name == chosen else self._trial(name, rows, tests)
+                for name in self.available
+            }
             comparison = {
-                name: Validation(frame, lives, [(model if name == chosen else one, held)], True)
+                name: Validation(frame, lives, [(one, held)], logarithmic=True)
                 for name, one in models.items()
             }
             validation = comparison[chosen]
-        elif validate and comparison:
+        elif by_folds and comparison:
             validation = self._nested(comparison) if strategy == "auto" else comparison[strategy]
         return Adaptation(model, chosen, validation, comparison, self.matching)
 
@@ -177,7 +180,7 @@ class _Run:
         return self._unsupervised[strategy]
 
     def _compare(self, frame: pd.DataFrame, lives: Lives) -> dict[str, Validation]:
-        folds = min(len(np.unique(lives.group)), _FOLDS)
+        folds = min(lives.groups, _FOLDS)
         if folds < 2 or len(lives) < FEWEST_TESTS or not lives.time.all():
             return {}
         fold_of = deal(lives, folds, np.random.default_rng(self.seed))
@@ -198,11 +201,10 @@ class _Run:
     def _nested(self, comparison: dict[str, Validation]) -> Validation:
         """Each fold is predicted by the strategy that the other folds alone would have chosen."""
         whole, parts = comparison[CAUTIOUS], []
-        for fold, (_, rows) in enumerate(whole.parts):
-            rest = np.setdiff1d(np.arange(len(whole.lives)), rows)
-            inner = {}
-            if len(np.unique(whole.lives.group[rest])) >= FEWEST_GROUPS_TO_SWITCH:
-                inner = self._compare(whole.frame.iloc[rest], whole.lives[rest])
+        for fold, (rest, _) in enumerate(whole.splits()):
+            lives, inner = whole.lives[rest], {}
+            if lives.groups >= FEWEST_GROUPS_TO_SWITCH:
+                inner = self._compare(whole.frame.iloc[rest], lives)
             parts.append(comparison[_choose(inner)].parts[fold])
         return replace(whole, parts=parts)
 
@@ -265,7 +267,7 @@ def _choose(comparison: dict[str, Validation]) -> str:
     if not comparison:
         return CAUTIOUS
     cautious = comparison[CAUTIOUS]
-    groups = len(np.unique(cautious.lives.group))
+    groups = cautious.lives.groups
     if groups < FEWEST_GROUPS_TO_SWITCH or cautious.lives.failures < FEWEST_TESTS:
         return CAUTIOUS
     needed = t.ppf(_SWITCH_CONFIDENCE, groups - 1)

@@ -34,8 +34,9 @@ def run(cfg: DictConfig, job: Job) -> None:
         task: str, table: str, sections: tuple[str, ...], values: dict[str, Any]
     ) -> DictConfig:
         words = [f"task={task}", *(f"{s}={cfg.choices[s]}" for s in sections if s in cfg.choices)]
-        values |= {name: cfg[name] for name in (*sections, "seed")}
-        return load_config(words, values | {"data.table": job.folder / "inputs" / f"{table}.csv"})
+        shared = {name: cfg[name] for name in (*sections, "seed")}
+        shared["data.table"] = job.folder / "inputs" / f"{table}.csv"
+        return load_config(words, values | shared)
 
     fit.run(step("fit", "dp780", ("model", "trainer", "images", "features", "times"), _ROLES), job)
     job.summary.insert(0, "1. Fit DP780 (model.ckpt; what to prepare is in inputs/).")
