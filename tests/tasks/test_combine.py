@@ -45,7 +45,13 @@ def test_weights_in_the_table_are_used_by_default(command):
 
 
 @pytest.mark.parametrize(
-    "matrix", ["A,B\n1,0.25\n0.25,1\n", ",b,a\nb,1,\na,0.25,1\n", "A;B;name\n0,25;;B\n;;A\n"]
+    "matrix",
+    [
+        "A,B\n1,0.25\n0.25,1\n",
+        ",b,a\nb,1,\na,0.25,1\n",
+        "name;A;B\nB;0,25;\nA;;\n",
+        "A;B;name\n0,25;;B\n;;A\n",
+    ],
 )
 def test_forms_of_one_correlation_matrix(command, words, matrix):
     run = command(*words(correlation=matrix))

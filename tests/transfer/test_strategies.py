@@ -9,13 +9,12 @@ from grainlife.transfer import SourceRows, Transfer
 pytestmark = pytest.mark.filterwarnings("ignore::grainlife.GrainlifeWarning")
 
 
-def grade(rows, seed, *, strength=1.0, effect=0.6, offset=0.0, run_out=np.inf):
+def grade(rows, seed, *, strength=1.0, effect=0.6, offset=0.0):
     """Covariates, lives and true medians. `offset` is an error of measurement alone."""
     rng = np.random.default_rng(seed)
     x = rng.standard_normal((rows, 2))
     scale = 1000 * strength * np.exp(-effect * x[:, 0])
-    life = scale * rng.weibull(2.5, rows)
-    lives = Lives(np.minimum(life, run_out), life < run_out)
+    lives = Lives(scale * rng.weibull(2.5, rows))
     return pd.DataFrame(x + offset, columns=["a", "b"]), lives, scale * np.log(2) ** 0.4
 
 
@@ -71,11 +70,14 @@ def test_thin_evidence_keeps_the_cautious_choice(adapt):
     assert {adapt("auto", *grade(5, seed)[:2]).strategy for seed in range(5)} == {"shrink"}
 
 
-def test_the_reported_figure_is_not_the_one_chosen_by(adapt):
+@pytest.mark.parametrize(("seed", "folds_agree"), [(0, True), (8, False)])
+def test_the_reported_figure_is_not_the_one_chosen_by(adapt, seed, folds_agree):
     """Each fold's strategy must follow from the other folds alone."""
-    rows, lives, _ = grade(14, seed=0, effect=-1.5)
+    rows, lives, _ = grade(14, seed, effect=-1.5)
     result = adapt("auto", rows, lives, validate=True)
     whole = result.validation
+    chosen = {model.facts["strategy"] for model, _ in whole.parts}
+    assert (chosen == {result.strategy}) == folds_agree
     for model, held in whole.parts:
         rest = np.setdiff1d(np.arange(14), held)
         alone = adapt("auto", whole.frame.iloc[rest], whole.lives[rest])
