@@ -6,7 +6,7 @@ import pandas as pd
 from common import arguments
 
 from grainlife.config import EXAMPLES
-from grainlife.io.trees import read_tree
+from grainlife.io.fault_trees.trees import read_tree
 from grainlife.systems import (
     DiffusePrior,
     FixedReliabilityPrior,

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from common import arguments, best_cpu_seconds
 
-from grainlife.simulate.lives import simulate_lives, thesis_truth
+from grainlife.simulate.hazards import simulate_lives, thesis_truth
 from grainlife.survival import CoxMLP, Lives, Training, concordance, cox_loss
 
 

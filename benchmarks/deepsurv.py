@@ -9,7 +9,7 @@ import torch
 from common import arguments, real_data
 
 from grainlife.survival import CoxLinear, CoxMLP, Lives, concordance
-from grainlife.survival.discrete import pycox_loss
+from grainlife.survival.likelihoods.discrete import pycox_loss
 
 PUBLISHED = {"metabric": 0.643, "support": 0.618, "gbsg": 0.668}
 

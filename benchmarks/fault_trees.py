@@ -15,7 +15,7 @@ import pandas as pd
 from common import arguments, best_cpu_seconds, real_data
 
 from grainlife.config import EXAMPLES
-from grainlife.io.trees import read_tree
+from grainlife.io.fault_trees.trees import read_tree
 from grainlife.systems import TreeAnalysis
 
 MOST_LISTED = 10**6

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from common import arguments
 
-from grainlife.simulate.lives import error_in_g, linear_truth, simulate_lives, thesis_truth
+from grainlife.simulate.hazards import error_in_g, linear_truth, simulate_lives, thesis_truth
 from grainlife.survival import CoxLinear, CoxMLP, Lives, concordance
 
 TRUTHS = {"linear": linear_truth, "thesis": thesis_truth}

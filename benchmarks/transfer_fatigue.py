@@ -7,7 +7,7 @@ import pandas as pd
 from common import arguments, real_data
 
 from grainlife.survival import CoxMLP, Lives
-from grainlife.survival.brier import integrated_brier
+from grainlife.survival.metrics.brier import integrated_brier
 from grainlife.transfer import SourceRows, Transfer
 
 COVARIATES = ["stress_amp_MPa", "load_ratio", "machined", "heat_treated"]

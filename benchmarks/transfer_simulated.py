@@ -12,7 +12,7 @@ from grainlife.config import load_config
 from grainlife.microstructure import Segmenter
 from grainlife.microstructure.extractor import FeatureExtractor
 from grainlife.simulate import dual_phase
-from grainlife.simulate.lives import simulate_lives, thesis_transfer_truth
+from grainlife.simulate.hazards import simulate_lives, thesis_transfer_truth
 from grainlife.survival import CoxMLP, Lives, Validation, concordance
 from grainlife.transfer import SourceRows, Transfer
 

@@ -71,7 +71,7 @@ def run(cfg: "DictConfig") -> None:
     """Run one config into its results folder and print the summary."""
     from grainlife.config import input_paths
     from grainlife.io.results import new_dated_folder, staged
-    from grainlife.tasks.job import Job, execute
+    from grainlife.job import Job, execute
 
     if _is_secondary_process(cfg):
         with tempfile.TemporaryDirectory() as scratch:

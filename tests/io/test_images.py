@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
 
-from grainlife.io.images import image_paths, inspect_image, read_page
+from grainlife.io.images.files import image_paths, inspect_image, read_page
 from grainlife.problems import InputError
 
 GREY = np.random.default_rng(0).integers(0, 256, (20, 30), dtype=np.uint8)

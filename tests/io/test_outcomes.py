@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from grainlife.io.outcomes import read_counts, read_passes
-from grainlife.io.table import read_table
+from grainlife.io.tables.outcomes import read_counts, read_passes
+from grainlife.io.tables.table import read_table
 from grainlife.problems import GrainlifeNotice, InputError
 
 

@@ -1,8 +1,8 @@
 import pytest
 
 from grainlife import GrainlifeWarning, InputError
-from grainlife.io.specimens import choose_covariates, held_out_rows, read_lives
-from grainlife.io.table import read_table
+from grainlife.io.tables.specimens import choose_covariates, held_out_rows, read_lives
+from grainlife.io.tables.table import read_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::grainlife.GrainlifeNotice")
 

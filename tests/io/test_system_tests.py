@@ -1,8 +1,8 @@
 import pytest
 
 from grainlife.config import EXAMPLES
-from grainlife.io.system_tests import read_system_tests
-from grainlife.io.trees import read_tree
+from grainlife.io.fault_trees.trees import read_tree
+from grainlife.io.tables.system_tests import read_system_tests
 from grainlife.problems import GrainlifeWarning, InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::grainlife.problems.GrainlifeNotice")

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from grainlife import InputError
-from grainlife.io import grid
-from grainlife.io.table import read_table
+from grainlife.io.tables import grid
+from grainlife.io.tables.table import read_table
 
 CLEAN = "id,finish,stress,cycles\nA,poli,400.5,120000\nB,brûlé,380,2500000\nC,poli,,90000\n"
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

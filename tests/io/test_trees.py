@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from grainlife.config import EXAMPLES
-from grainlife.io.trees import read_tree
+from grainlife.io.fault_trees.trees import read_tree
 from grainlife.problems import GrainlifeWarning, InputError
 from grainlife.systems import TreeAnalysis
 from grainlife.systems.curves import known_at

@@ -7,7 +7,7 @@ from lifelines import CoxPHFitter, CoxTimeVaryingFitter, WeibullAFTFitter
 
 from grainlife import GrainlifeWarning, InputError
 from grainlife.config import options
-from grainlife.simulate.lives import error_in_g, linear_truth, simulate_lives, thesis_truth
+from grainlife.simulate.hazards import error_in_g, linear_truth, simulate_lives, thesis_truth
 from grainlife.survival import CoxLinear, CoxMLP, Lives, LogisticHazard, Training, Weibull
 from grainlife.survival.estimators import MODELS
 

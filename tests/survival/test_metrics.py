@@ -8,10 +8,11 @@ from lifelines.statistics import proportional_hazard_test
 from sksurv import metrics as peer
 from sksurv.util import Surv
 
-from grainlife.survival import CoxLinear, Lives, brier, cross_validate, diagnostics, ranking
-from grainlife.survival.discrete import pycox_loss
+from grainlife.survival import CoxLinear, Lives, cross_validate
 from grainlife.survival.folds import assign_folds
-from grainlife.survival.kaplan_meier import survival_curve
+from grainlife.survival.likelihoods.discrete import pycox_loss
+from grainlife.survival.metrics import brier, diagnostics, ranking
+from grainlife.survival.metrics.kaplan_meier import survival_curve
 
 
 def tied(seed, rows=120):

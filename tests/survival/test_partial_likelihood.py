@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 
 from grainlife import InputError
 from grainlife.survival import Lives, cox_loss
-from grainlife.survival.partial_likelihood import PartialLikelihood
+from grainlife.survival.likelihoods.partial_likelihood import PartialLikelihood
 
 TIES = pytest.mark.parametrize("ties", ["efron", "breslow"])
 

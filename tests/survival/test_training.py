@@ -9,7 +9,7 @@ import pytest
 
 from grainlife import InputError
 from grainlife.io.checkpoint import load_checkpoint
-from grainlife.simulate.lives import simulate_lives, thesis_truth
+from grainlife.simulate.hazards import simulate_lives, thesis_truth
 from grainlife.survival import CoxMLP, Lives, Training
 
 MADE = simulate_lives(thesis_truth, 201, np.random.default_rng(0), run_out=10)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from grainlife.io.trees import read_tree
+from grainlife.io.fault_trees.trees import read_tree
 from grainlife.problems import InputError
 from grainlife.simulate.systems import FIVE_COMPONENTS
 from grainlife.systems import FaultTree, Gate, TreeAnalysis

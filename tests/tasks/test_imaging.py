@@ -12,12 +12,12 @@ from PIL import Image, ImageDraw
 from scipy import ndimage
 
 from grainlife.config import EXAMPLES, load_config
-from grainlife.io.table import table_from
+from grainlife.io.tables.table import table_from
+from grainlife.job import Job
 from grainlife.microstructure import Autologistic
+from grainlife.pipeline.images import preparation as image_preparation
+from grainlife.pipeline.images.features import image_features
 from grainlife.problems import InputError
-from grainlife.tasks import image_preparation
-from grainlife.tasks.imaging import image_features
-from grainlife.tasks.job import Job
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

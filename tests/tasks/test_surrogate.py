@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from grainlife.config import EXAMPLES
-from grainlife.io.runs import read_inputs
-from grainlife.io.table import read_table
+from grainlife.io.tables.runs import read_inputs
+from grainlife.io.tables.table import read_table
 from grainlife.simulate.responses import bracket_log_life
 from grainlife.surrogates import failure_probability
 

@@ -4,11 +4,11 @@ import torch
 from scipy.spatial.distance import cdist
 from scipy.stats import spearmanr
 
+from grainlife.nn.autoencoder import TwoLevelAutoencoder, order_kept
+from grainlife.nn.running import train
 from grainlife.survival import Training
-from grainlife.survival.trainer import train
 from grainlife.transfer import mmd_squared, mmd_test
 from grainlife.transfer.alignment import apply_layers, coral
-from grainlife.transfer.autoencoder import TwoLevelAutoencoder, order_kept
 
 SQUARED_WIDTHS = np.array([0.25, 0.5, 1, 2, 4])
 

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from filelock import FileLock, Timeout
 
-from grainlife.io.numbers import is_number
+from grainlife.io.tables.numbers import is_number
 from grainlife.problems import InputError, listed
 
 STAGE = "unfinished"

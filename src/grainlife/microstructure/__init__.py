@@ -18,7 +18,7 @@ from grainlife.microstructure.reconstruction import annealing_sweeps, gibbs_swee
 from grainlife.microstructure.segmentation import Segmenter
 
 if TYPE_CHECKING:
-    from grainlife.microstructure.layer import AutologisticLayer, TrainableFeatures
+    from grainlife.nn.autologistic import AutologisticLayer, TrainableFeatures
 
 __all__ = [
     "Autologistic",
@@ -41,6 +41,6 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in ("AutologisticLayer", "TrainableFeatures"):
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from grainlife.microstructure import layer
+    from grainlife.nn import autologistic
 
-    return getattr(layer, name)
+    return getattr(autologistic, name)

@@ -12,7 +12,7 @@ from grainlife.report.target import Target
 from grainlife.survival import LifeModel, Lives
 from grainlife.survival.baselines import WeibullBaseline
 from grainlife.survival.folds import FEWEST_FAILURES, FEWEST_ROWS
-from grainlife.survival.kaplan_meier import survival_curve
+from grainlife.survival.metrics.kaplan_meier import survival_curve
 from grainlife.survival.validation import Validation
 
 _SIGNIFICANT = 0.01

@@ -8,7 +8,7 @@ from scipy.stats import norm, t
 from grainlife.encoding import Encoder
 from grainlife.problems import listed, warn
 from grainlife.survival.baselines import safe_exp
-from grainlife.survival.family import Family
+from grainlife.survival.likelihoods.family import Family
 from grainlife.survival.linear import LinearFit
 from grainlife.survival.newton import Penalty
 from grainlife.survival.uncertainty import group_blocks, jackknife, shortfall

@@ -11,18 +11,18 @@ import pandas as pd
 from grainlife.encoding import Encoder, as_frame, by_frequency, level_codes
 from grainlife.problems import InputError, check_choice, check_count, check_number, listed, warn
 from grainlife.survival.coefficients import coefficient_facts, warn_if_unsound
-from grainlife.survival.cox import CoxFamily
-from grainlife.survival.discrete import LogisticHazardFamily
-from grainlife.survival.family import Family
 from grainlife.survival.folds import HeldOut, assign_folds, canonical
+from grainlife.survival.likelihoods.cox import CoxFamily
+from grainlife.survival.likelihoods.discrete import LogisticHazardFamily
+from grainlife.survival.likelihoods.family import Family
+from grainlife.survival.likelihoods.location_scale import WeibullFamily
+from grainlife.survival.likelihoods.partial_likelihood import TIE_RULES
 from grainlife.survival.linear import LinearFit, fit_linear
 from grainlife.survival.lives import Lives
 from grainlife.survival.model import Covariates, LifeModel
 from grainlife.survival.network import ACTIVATIONS, Architecture
-from grainlife.survival.partial_likelihood import TIE_RULES
 from grainlife.survival.training import Training
 from grainlife.survival.uncertainty import FEW_GROUPS, draw_models
-from grainlife.survival.weibull import WeibullFamily
 
 if TYPE_CHECKING:
     from grainlife.survival.neural import NetworkFit

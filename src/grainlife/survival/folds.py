@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from grainlife.encoding import label_keys
-from grainlife.survival.family import Family
+from grainlife.survival.likelihoods.family import Family
 from grainlife.survival.lives import Lives
 
 FEWEST_ROWS = 10

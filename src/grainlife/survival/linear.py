@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 from scipy.stats import chi2
 
-from grainlife.survival.family import Family
 from grainlife.survival.folds import HeldOut, clear_gain
+from grainlife.survival.likelihoods.family import Family
 from grainlife.survival.newton import Minimum, Penalty, minimise
 
 # `auto` tries these shares of the L1 penalty that would zero every coefficient, each with these

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grainlife.survival.family import Family
+from grainlife.nn.batched import CHECK_EVERY, LifeModule, Problem
+from grainlife.nn.running import train
 from grainlife.survival.folds import HeldOut, clear_gain
+from grainlife.survival.likelihoods.family import Family
 from grainlife.survival.linear import LinearFit
-from grainlife.survival.module import CHECK_EVERY, LifeModule, Problem
 from grainlife.survival.network import Architecture, Ensemble
-from grainlife.survival.trainer import train
 from grainlife.survival.training import Training
 
 _L1_TIMES_ROOT_ROWS = (0.02, 0.06, 0.18)

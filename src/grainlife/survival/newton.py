@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from grainlife.compiled import compiled
-from grainlife.survival.family import Derivatives, Family
+from grainlife.survival.likelihoods.family import Derivatives, Family
 
 
 @dataclass(frozen=True)

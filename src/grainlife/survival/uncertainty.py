@@ -14,8 +14,8 @@ import numpy as np
 from scipy.special import softmax
 
 from grainlife.survival.baselines import Baseline
-from grainlife.survival.family import Family
 from grainlife.survival.folds import deal
+from grainlife.survival.likelihoods.family import Family
 from grainlife.survival.network import Ensemble
 from grainlife.survival.newton import Minimum, Penalty, minimise, positive_definite
 

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from grainlife.problems import GrainlifeNotice, GrainlifeWarning, InputError, check_count
-from grainlife.survival import brier, diagnostics, ranking
 from grainlife.survival.estimators import Estimator, checked_rows
 from grainlife.survival.folds import assign_folds, canonical
-from grainlife.survival.kaplan_meier import survival_curve
 from grainlife.survival.lives import Lives
+from grainlife.survival.metrics import brier, diagnostics, ranking
+from grainlife.survival.metrics.kaplan_meier import survival_curve
 from grainlife.survival.model import Covariates, LifeModel
 
 _MOST_PAIRED_ROWS = 2000

@@ -5,15 +5,15 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator
 from omegaconf import DictConfig, OmegaConf
 
+from grainlife.job import Job
+from grainlife.pipeline.system_inputs import SystemInputs, plotted_ages, read_inputs
 from grainlife.problems import InputError, listed, warn
 from grainlife.report.page import shown
+from grainlife.report.system_results import show_fit
 from grainlife.report.systems import band_figure, overlap_figure
 from grainlife.systems import ReliabilityFit, ReliabilityModel
 from grainlife.systems.checks import check_fit, check_prior, sweep_overlaps
 from grainlife.systems.curves import BAND, known_at
-from grainlife.tasks.job import Job
-from grainlife.tasks.system_inputs import SystemInputs, plotted_ages, read_inputs
-from grainlife.tasks.system_report import show_fit
 
 _MOST_UNTESTED_GATES = 50
 _MOST_PANELS = 12

@@ -5,13 +5,13 @@ import pandas as pd
 from omegaconf import DictConfig
 from sklearn.metrics import adjusted_rand_score, silhouette_score
 
+from grainlife.io.images.rows import folder_or_table_rows
+from grainlife.job import Job
 from grainlife.microstructure.clustering import k_means, matched_accuracy
+from grainlife.pipeline.images.features import ImageFeatures, row_features, show_segmentations
 from grainlife.problems import InputError, check_count, warn
 from grainlife.report.micrographs import cluster_figure, gallery_figure
 from grainlife.tasks.features import record_images, show_couplings
-from grainlife.tasks.image_sources import folder_or_table_rows
-from grainlife.tasks.imaging import ImageFeatures, row_features, show_segmentations
-from grainlife.tasks.job import Job
 
 _SHOWN_CLUSTERS, _SHOWN_IMAGES = 4, 4
 _WEAK_SILHOUETTE = 0.25

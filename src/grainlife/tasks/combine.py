@@ -7,11 +7,11 @@ import pandas as pd
 from omegaconf import DictConfig
 
 from grainlife.evidence import Blue, Combination, NormalMixture, combine
-from grainlife.io.side_table import side_table
-from grainlife.io.sources import read_correlation, read_sources
-from grainlife.io.table import table_from
+from grainlife.io.tables.side_table import side_table
+from grainlife.io.tables.sources import read_correlation, read_sources
+from grainlife.io.tables.table import table_from
+from grainlife.job import Job
 from grainlife.report.combination import densities_figure, influence_figure, sources_figure
-from grainlife.tasks.job import Job
 
 _TITLES = {
     "blue": "Classical (BLUE)",

@@ -2,12 +2,12 @@
 
 from omegaconf import DictConfig
 
-from grainlife.io.runs import read_inputs
-from grainlife.io.table import table_from
+from grainlife.io.tables.runs import read_inputs
+from grainlife.io.tables.table import table_from
+from grainlife.job import Job
 from grainlife.problems import listed, notice
 from grainlife.report.surrogate import design_figure
 from grainlife.surrogates import design
-from grainlife.tasks.job import Job
 
 
 def run(cfg: DictConfig, job: Job) -> None:

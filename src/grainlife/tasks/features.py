@@ -4,10 +4,15 @@ import numpy as np
 import pandas as pd
 from omegaconf import DictConfig
 
+from grainlife.io.images.rows import folder_or_table_rows
+from grainlife.job import Job
+from grainlife.pipeline.images.features import (
+    ImageFeatures,
+    row_features,
+    show_segmentations,
+    spread,
+)
 from grainlife.report.micrographs import coupling_figure
-from grainlife.tasks.image_sources import folder_or_table_rows
-from grainlife.tasks.imaging import ImageFeatures, row_features, show_segmentations, spread
-from grainlife.tasks.job import Job
 
 
 def run(cfg: DictConfig, job: Job) -> None:

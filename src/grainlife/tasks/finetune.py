@@ -7,16 +7,16 @@ import numpy as np
 from omegaconf import DictConfig
 
 from grainlife.io.checkpoint import Checkpoint, load_checkpoint, save_checkpoint
-from grainlife.io.specimens import column_roles, held_out_rows, read_lives
-from grainlife.io.table import Table, table_from
+from grainlife.io.tables.specimens import column_roles, held_out_rows, read_lives
+from grainlife.io.tables.table import Table, table_from
+from grainlife.job import Job
+from grainlife.pipeline import new_rows as shared
 from grainlife.problems import InputError, check_choice, notice
-from grainlife.report import lives as lives_report
+from grainlife.report import life_model as lives_report
 from grainlife.report import transfer as transfer_report
 from grainlife.survival import CoxLinear
 from grainlife.survival.predictions import LIVES
 from grainlife.survival.validation import Validation
-from grainlife.tasks import lives as shared
-from grainlife.tasks.job import Job
 from grainlife.transfer import Transfer
 
 

@@ -8,24 +8,24 @@ import pandas as pd
 from omegaconf import DictConfig
 
 from grainlife.io.checkpoint import Checkpoint, save_checkpoint
-from grainlife.io.specimens import (
+from grainlife.io.tables.specimens import (
     Specimens,
     choose_covariates,
     held_out_rows,
     read_lives,
     read_specimens,
 )
-from grainlife.io.table import table_from
+from grainlife.io.tables.table import table_from
+from grainlife.job import Job
+from grainlife.pipeline import new_rows as shared
 from grainlife.problems import InputError, check_choice, check_count, notice
-from grainlife.report import lives as lives_report
+from grainlife.report import life_model as lives_report
 from grainlife.report import quality as quality_report
 from grainlife.survival import CoxLinear, LifeModel, Lives
-from grainlife.survival.diagnostics import proportional_hazards
 from grainlife.survival.estimators import MODELS, Estimator, checked_rows
 from grainlife.survival.folds import canonical
+from grainlife.survival.metrics.diagnostics import proportional_hazards
 from grainlife.survival.validation import Validation, cross_validate
-from grainlife.tasks import lives as shared
-from grainlife.tasks.job import Job
 from grainlife.transfer.source import SourceRows
 
 

@@ -7,11 +7,11 @@ import numpy as np
 from omegaconf import DictConfig
 
 from grainlife.io.checkpoint import load_checkpoint
-from grainlife.io.table import Table, table_from
+from grainlife.io.tables.table import Table, table_from
+from grainlife.job import Job
+from grainlife.pipeline import new_rows as shared
 from grainlife.problems import warn
-from grainlife.report import lives as lives_report
-from grainlife.tasks import lives as shared
-from grainlife.tasks.job import Job
+from grainlife.report import life_model as lives_report
 
 _KEYS = ("covariates", "id", "strata", "image", "mask", "pixel_size")
 

@@ -6,15 +6,15 @@ from pathlib import Path
 import pandas as pd
 from omegaconf import DictConfig
 
-from grainlife.io.images import write_phases
+from grainlife.io.images.files import write_phases
+from grainlife.io.images.rows import folder_or_table_rows
+from grainlife.job import Job
 from grainlife.microstructure import annealing_sweeps, gibbs_sweeps, reconstruct
 from grainlife.microstructure.multiscale import Sweeps
+from grainlife.pipeline.images.features import row_features, show_segmentations
 from grainlife.problems import InputError, check_choice, check_count, check_number, listed, warn
 from grainlife.report.micrographs import reconstruction_figure
 from grainlife.tasks.features import record_images, show_couplings
-from grainlife.tasks.image_sources import folder_or_table_rows
-from grainlife.tasks.imaging import row_features, show_segmentations
-from grainlife.tasks.job import Job
 
 _MOST_SIZE, _SHOWN = 4096, 6
 _POOR = 0.15

@@ -9,14 +9,19 @@ from omegaconf import DictConfig
 
 from grainlife.bayes import Selection, select_factors
 from grainlife.bayes.priors import PRIORS
-from grainlife.io.outcomes import read_counts, read_passes
-from grainlife.io.table import Table, table_from
+from grainlife.io.tables.outcomes import read_counts, read_passes
+from grainlife.io.tables.table import Table, table_from
+from grainlife.job import Job
 from grainlife.problems import InputError, check_choice, check_number, listed, notice
-from grainlife.tasks.job import Job
-from grainlife.tasks.select_report import compare_priors, show_chains, show_selection, summarise
+from grainlife.report.selection_results import (
+    compare_priors,
+    show_chains,
+    show_selection,
+    summarise,
+)
 
 if TYPE_CHECKING:
-    from grainlife.tasks.imaging import ImageFeatures
+    from grainlife.pipeline.images.features import ImageFeatures
 
 
 def run(cfg: DictConfig, job: Job) -> None:
@@ -63,7 +68,7 @@ def run(cfg: DictConfig, job: Job) -> None:
         compare_priors(job, selections)
     show_chains(job, selection)
     if images is not None:
-        from grainlife.tasks.imaging import show_segmentations
+        from grainlife.pipeline.images.features import show_segmentations
 
         show_segmentations(images, job)
 
@@ -116,7 +121,7 @@ def _factors(
     factors = table.covariates(names)
     if data.image is None:
         return factors, None
-    from grainlife.tasks.imaging import image_features
+    from grainlife.pipeline.images.features import image_features
 
     images = image_features(table, cfg, job, learn_from=tested)
     if clashes := factors.columns.intersection(images.frame.columns).tolist():

@@ -10,9 +10,10 @@ import pandas as pd
 from omegaconf import DictConfig
 
 from grainlife import surrogates
-from grainlife.io.runs import input_columns, read_inputs, read_points
-from grainlife.io.side_table import side_table
-from grainlife.io.table import Table, table_from
+from grainlife.io.tables.runs import input_columns, read_inputs, read_points
+from grainlife.io.tables.side_table import side_table
+from grainlife.io.tables.table import Table, table_from
+from grainlife.job import Job
 from grainlife.problems import (
     GrainlifeNotice,
     GrainlifeWarning,
@@ -28,7 +29,6 @@ from grainlife.report.surrogate import slices_figure, sobol_figure, validation_f
 from grainlife.surrogates import Surrogate, Validation
 from grainlife.surrogates.failure import check_limit
 from grainlife.surrogates.inputs import Inputs
-from grainlife.tasks.job import Job
 
 _CLASSES: dict[str, Any] = {
     "kriging": surrogates.Kriging,

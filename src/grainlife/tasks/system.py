@@ -4,18 +4,18 @@ import numpy as np
 from omegaconf import DictConfig
 
 from grainlife.bayes.path import CRITERIA
-from grainlife.io.system_tests import SystemTable
+from grainlife.io.tables.system_tests import SystemTable
+from grainlife.job import Job
+from grainlife.pipeline.system_factors import run_with_factors
+from grainlife.pipeline.system_inputs import SystemInputs, plotted_ages, read_inputs
 from grainlife.problems import InputError, check_choice, check_count, listed, notice
+from grainlife.report.system_results import show_fit, show_structure, show_system
 from grainlife.report.systems import band_figure, interval_figure
 from grainlife.systems import ReliabilityCurves, ReliabilityModel, TreeAnalysis
 from grainlife.systems.checks import check_fit, check_prior
 from grainlife.systems.curves import Known, known_at
 from grainlife.systems.posterior import prior_curves
 from grainlife.systems.priors import ages_with_time
-from grainlife.tasks.job import Job
-from grainlife.tasks.system_factors import run_with_factors
-from grainlife.tasks.system_inputs import SystemInputs, plotted_ages, read_inputs
-from grainlife.tasks.system_report import show_fit, show_structure, show_system
 
 
 def run(cfg: DictConfig, job: Job) -> None:

@@ -74,8 +74,8 @@ class Matching:
     @cached_property
     def autoencoded(self) -> tuple[Alignment, Alignment, str | None]:
         """The source's map, the target's, and the guard that ended training, if one did."""
-        from grainlife.survival.trainer import train
-        from grainlife.transfer.autoencoder import CHECK_EVERY, TwoLevelAutoencoder
+        from grainlife.nn.autoencoder import CHECK_EVERY, TwoLevelAutoencoder
+        from grainlife.nn.running import train
 
         ours, theirs = self._standardising
         module = TwoLevelAutoencoder(

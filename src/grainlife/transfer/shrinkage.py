@@ -12,11 +12,11 @@ import pandas as pd
 from scipy.special import softmax
 
 from grainlife.encoding import Encoder, Number
+from grainlife.survival.likelihoods.location_scale import WeibullFamily
 from grainlife.survival.lives import Lives
 from grainlife.survival.model import Covariates, LifeModel
 from grainlife.survival.newton import Minimum, Penalty, minimise
 from grainlife.survival.uncertainty import Draws, Waves, group_blocks, jackknife
-from grainlife.survival.weibull import WeibullFamily
 
 SOURCE_SCORE = "source score"
 

@@ -8,10 +8,10 @@ from omegaconf import DictConfig
 from PIL import Image
 
 from grainlife.config import load_config
+from grainlife.job import Job
 from grainlife.problems import check_count
 from grainlife.simulate import dual_phase
 from grainlife.tasks import fit
-from grainlife.tasks.job import Job
 
 _ROLES = {
     "data.time": "cycles",

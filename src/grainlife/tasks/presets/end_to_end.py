@@ -10,12 +10,12 @@ from scipy import ndimage
 from skimage.filters import threshold_otsu
 from torch import Tensor
 
+from grainlife.job import Job
 from grainlife.microstructure import AutologisticLayer, TrainableFeatures
 from grainlife.problems import InputError, check_count, check_number
 from grainlife.report.micrographs import gallery_figure, history_figure
 from grainlife.simulate import dual_phase
 from grainlife.survival import concordance, cox_loss
-from grainlife.tasks.job import Job
 
 _HEAD_RIDGE = 0.01
 _THRESHOLD_RATE, _PENALTY_RATE = 0.02, 0.15

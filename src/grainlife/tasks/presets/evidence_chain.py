@@ -12,9 +12,9 @@ import pandas as pd
 from omegaconf import DictConfig
 
 from grainlife.config import EXAMPLES, load_config
-from grainlife.io.table import read_table
+from grainlife.io.tables.table import read_table
+from grainlife.job import Job
 from grainlife.problems import check_number, warn
-from grainlife.tasks.job import Job
 
 _POINT = EXAMPLES / "combine/design_point.csv"
 _SDS_IN_A_LIFE_INTERVAL = 2 * NormalDist().inv_cdf(0.95)

@@ -2,11 +2,11 @@
 
 from omegaconf import DictConfig
 
-from grainlife.io.table import as_list
+from grainlife.io.tables.table import as_list
+from grainlife.job import Job
 from grainlife.problems import warn
 from grainlife.report.selection_study import PUBLISHED_SIZES, beside_published, curves_figure
 from grainlife.simulate.selection_study import run_study
-from grainlife.tasks.job import Job
 
 _ENOUGH_REPEATS = 50
 

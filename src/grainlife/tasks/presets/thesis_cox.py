@@ -6,11 +6,11 @@ from omegaconf import DictConfig
 
 from grainlife.config import load_config
 from grainlife.io.checkpoint import load_checkpoint
+from grainlife.job import Job
 from grainlife.problems import check_count
-from grainlife.simulate.lives import error_in_g, simulate_lives, thesis_truth
+from grainlife.simulate.hazards import error_in_g, simulate_lives, thesis_truth
 from grainlife.survival import CoxLinear, Lives
 from grainlife.tasks import fit
-from grainlife.tasks.job import Job
 
 
 def run(cfg: DictConfig, job: Job) -> None:

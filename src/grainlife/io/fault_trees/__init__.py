@@ -1,0 +1,1 @@
+"""Fault trees, in YAML or Open-PSA XML."""

@@ -1,0 +1,1 @@
+"""Tables as labs keep them, read by one reader that all tasks share."""

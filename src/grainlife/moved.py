@@ -1,0 +1,74 @@
+"""Released module paths whose code lives elsewhere. Importing one gives the module itself."""
+
+import importlib
+import sys
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+MOVED = {
+    "io.flags": "io.tables.flags",
+    "io.grid": "io.tables.grid",
+    "io.image_tags": "io.images.tags",
+    "io.numbers": "io.tables.numbers",
+    "io.open_psa": "io.fault_trees.open_psa",
+    "io.outcomes": "io.tables.outcomes",
+    "io.runs": "io.tables.runs",
+    "io.side_table": "io.tables.side_table",
+    "io.sources": "io.tables.sources",
+    "io.specimens": "io.tables.specimens",
+    "io.system_priors": "io.fault_trees.system_priors",
+    "io.system_tests": "io.tables.system_tests",
+    "io.table": "io.tables.table",
+    "io.tree_file": "io.fault_trees.tree_file",
+    "io.tree_yaml": "io.fault_trees.tree_yaml",
+    "io.trees": "io.fault_trees.trees",
+    "io.xml_text": "io.fault_trees.xml_text",
+    "io.yaml_text": "io.fault_trees.yaml_text",
+    "microstructure.layer": "nn.autologistic",
+    "report.lives": "report.life_model",
+    "simulate.lives": "simulate.hazards",
+    "survival.brier": "survival.metrics.brier",
+    "survival.cox": "survival.likelihoods.cox",
+    "survival.diagnostics": "survival.metrics.diagnostics",
+    "survival.discrete": "survival.likelihoods.discrete",
+    "survival.family": "survival.likelihoods.family",
+    "survival.kaplan_meier": "survival.metrics.kaplan_meier",
+    "survival.losses": "nn.losses",
+    "survival.module": "nn.batched",
+    "survival.optimizers": "nn.optimizers",
+    "survival.partial_likelihood": "survival.likelihoods.partial_likelihood",
+    "survival.ranking": "survival.metrics.ranking",
+    "survival.risk_sets": "survival.likelihoods.risk_sets",
+    "survival.trainer": "nn.running",
+    "survival.weibull": "survival.likelihoods.location_scale",
+    "tasks.image_batch": "pipeline.images.batch",
+    "tasks.image_preparation": "pipeline.images.preparation",
+    "tasks.image_sources": "io.images.rows",
+    "tasks.imaging": "pipeline.images.features",
+    "tasks.job": "job",
+    "tasks.life_components": "pipeline.life_components",
+    "tasks.lives": "pipeline.new_rows",
+    "tasks.select_report": "report.selection_results",
+    "tasks.system_factors": "pipeline.system_factors",
+    "tasks.system_inputs": "pipeline.system_inputs",
+    "tasks.system_report": "report.system_results",
+    "transfer.autoencoder": "nn.autoencoder",
+}
+
+
+class MovedModules:
+    """An import finder, asked last, and the loader of what it finds."""
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        package, _, old_path = name.partition(".")
+        if package != "grainlife" or old_path not in MOVED:
+            return None
+        return ModuleSpec(name, self)  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        new_path = MOVED[module.__name__.removeprefix("grainlife.")]
+        sys.modules[module.__name__] = importlib.import_module(f"grainlife.{new_path}")

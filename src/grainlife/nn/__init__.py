@@ -1,0 +1,1 @@
+"""All that is Lightning: modules, layers and losses."""

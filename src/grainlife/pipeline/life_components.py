@@ -1,0 +1,46 @@
+"""Components whose reliability curve comes from a fitted life model."""
+
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from grainlife.io.fault_trees.tree_file import FittedComponent
+from grainlife.job import Job
+from grainlife.problems import InputError
+from grainlife.systems.curves import Known
+
+_LEAST_DRAWS = 4000
+
+
+def life_model_curves(
+    models: Mapping[str, FittedComponent], ages: Sequence[float], job: Job, seed: int
+) -> dict[str, Known]:
+    """For each component, a function from one of `ages` to draws of its failure probability.
+
+    Components that share a checkpoint share its draws, so their errors stay correlated. Draws of
+    different checkpoints are paired at random.
+    """
+    if not models:
+        return {}
+    from grainlife.tasks.predict import reliability_draws  # brings in torch
+
+    ages, draws = sorted(set(ages)), {}
+    for name, model in models.items():
+        if model.checkpoint.resolve().parent == job.final_folder.resolve():
+            raise InputError(f"{job.final_folder} holds the checkpoint of {name}. Set another out.")
+        try:
+            draws[name] = 1 - reliability_draws(model.checkpoint, model.row, ages, job)[:, 0]
+        except InputError as error:
+            raise InputError(f"Component {name}: {error}") from error
+    most = max(map(len, draws.values()))
+    count = most * math.ceil(_LEAST_DRAWS / most)
+    rng = np.random.default_rng(seed)
+    picks: dict[Path, np.ndarray] = {}
+    curves: dict[str, Known] = {}
+    for name, own in draws.items():
+        shuffled = rng.permutation(count) % len(own)
+        pick = picks.setdefault(models[name].checkpoint.resolve(), shuffled)
+        curves[name] = dict(zip(ages, own[pick].T, strict=True)).__getitem__
+    return curves
