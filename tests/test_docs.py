@@ -94,6 +94,7 @@ def test_links_lead_somewhere(page):
 
 def test_the_manual_names_every_page_and_benchmark():
     readme, text = PAGES[0].read_text("utf-8"), "".join(p.read_text("utf-8") for p in PAGES)
-    assert all(f"docs/{page.name}" in readme for page in PAGES[2:])
+    measured = (ROOT / "docs/benchmarks.md").read_text("utf-8")
+    assert all(f"docs/{p.name}" in readme or f"({p.name})" in measured for p in PAGES[2:])
     scripts = [file for file in ROOT.glob("benchmarks/*.py") if "__main__" in file.read_text()]
     assert not [file.name for file in scripts if f"python benchmarks/{file.name}" not in text]

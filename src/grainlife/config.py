@@ -218,3 +218,9 @@ def check_config(cfg: DictConfig) -> None:
     for path in input_paths(cfg):
         if not path.exists():
             check_file(path)
+
+
+def section(cfg: DictConfig, name: str) -> dict[str, Any]:
+    """One group of keys as plain data, which is all that the layers below the tasks take."""
+    values: Any = OmegaConf.to_container(cfg[name], resolve=True)
+    return values

@@ -2,9 +2,8 @@
 
 import importlib
 import os
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +12,8 @@ from omegaconf import DictConfig
 
 from grainlife.io.results import write_csv, write_json
 from grainlife.io.settings import settings_text
-from grainlife.problems import GrainlifeNotice, GrainlifeWarning
+from grainlife.monitor import Monitor
+from grainlife.problems import Findings, Progress, collected, warn
 from grainlife.report.board import Board
 from grainlife.report.page import Report
 from grainlife.report.progress import progress_bar
@@ -22,10 +22,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Job:
+class Job(Monitor):
     """One run's outputs. A task fills these in; `execute` writes them."""
-
-    progress = staticmethod(progress_bar)
 
     def __init__(self, folder: Path, final_folder: Path) -> None:
         self.folder = folder
@@ -34,10 +32,23 @@ class Job:
         self.report = Report("grainlife")
         self.board = Board(folder / "tensorboard")
         self.summary: list[str] = []
-        self.warnings: list[str] = []
-        self.notices: list[str] = []
+        self.findings = Findings()
         self.banner: str | None = None
         """Stands above everything else, for instance to say that the data are simulated."""
+
+    @property
+    def warnings(self) -> list[str]:
+        return [self.as_finished(found.message) for found in self.findings.warnings]
+
+    @property
+    def notices(self) -> list[str]:
+        return [self.as_finished(found.message) for found in self.findings.notices]
+
+    def progress(self, description: str) -> AbstractContextManager[Progress]:
+        return progress_bar(description)
+
+    def scalars(self, values: Mapping[str, float], step: int = 0, run: str | None = None) -> None:
+        self.board.scalars({f"{k}/{run}" if run else k: v for k, v in values.items()}, step)
 
     def say(self, line: str) -> None:
         """Add a line to the summary that is printed and that opens the report."""
@@ -64,6 +75,8 @@ class Job:
         child.banner = self.banner
         child.folder.mkdir()
         execute(cfg, child)
+        for found in child.findings.warnings:
+            warn(f"In {name}/: {found.message}", code=found.code)
         return child
 
     def as_finished(self, text: str) -> str:
@@ -79,7 +92,7 @@ def execute(cfg: DictConfig, job: Job) -> None:
     module = f"presets.{cfg.preset}" if "preset" in cfg else cfg.task
     job.banner = cfg.get("banner", job.banner)
     try:
-        with _collected(job):
+        with collected(job.findings):
             importlib.import_module(f"grainlife.tasks.{module}").run(cfg, job)
     finally:
         job.board.close()
@@ -94,24 +107,5 @@ def execute(cfg: DictConfig, job: Job) -> None:
     (job.folder / "config.yaml").write_text(settings, encoding="utf-8")
     (job.folder / "report.html").write_text(job.as_finished(page), encoding="utf-8")
     told = {"warnings": job.warnings, "notices": job.notices}
+    told["warning_codes"] = [found.code for found in job.findings.warnings]
     write_json(job.folder / "metrics.json", job.metrics | told)
-
-
-@contextmanager
-def _collected(job: Job) -> Iterator[None]:
-    """Gather our warnings into the job, once each; let other libraries' through."""
-    with warnings.catch_warnings():
-        show_other = warnings.showwarning
-
-        def show(message: Any, category: type[Warning], *rest: Any, **options: Any) -> None:
-            if category not in (GrainlifeWarning, GrainlifeNotice):
-                show_other(message, category, *rest, **options)
-                return
-            lines = job.warnings if category is GrainlifeWarning else job.notices
-            if (line := job.as_finished(str(message))) not in lines:
-                lines.append(line)
-
-        warnings.simplefilter("always", GrainlifeWarning)
-        warnings.simplefilter("always", GrainlifeNotice)
-        warnings.showwarning = show
-        yield

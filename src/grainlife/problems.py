@@ -3,7 +3,9 @@
 import difflib
 import math
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any
 
@@ -15,20 +17,85 @@ class InputError(ValueError):
     """A user's mistake. The message names the place, the cause and the fix."""
 
 
-class GrainlifeWarning(UserWarning):
-    """A reason to doubt a result."""
+@dataclass(frozen=True)
+class Finding:
+    """A warning or notice as a record. Logic reads the code; people read the message."""
+
+    code: str
+    message: str
 
 
-class GrainlifeNotice(UserWarning):
-    """Something that was done for the user and that they should know of."""
+class _CodedWarning(UserWarning):
+    def __init__(self, message: str, code: str = "other") -> None:
+        super().__init__(message)
+        self.code = code
 
 
-def warn(message: str) -> None:
-    warnings.warn(message, GrainlifeWarning, stacklevel=3)
+class GrainlifeWarning(_CodedWarning):
+    """A reason to doubt a result.
+
+    Args:
+        message: what is doubtful, and what to do about it.
+        code: the kind of doubt, which stays the same when the wording changes.
+
+    >>> GrainlifeWarning("Only 3 tests failed.", "few_failures").code
+    'few_failures'
+    """
 
 
-def notice(message: str) -> None:
-    warnings.warn(message, GrainlifeNotice, stacklevel=3)
+class GrainlifeNotice(_CodedWarning):
+    """Something that was done for the user and that they should know of.
+
+    Args:
+        message: what was done.
+        code: its kind, which stays the same when the wording changes.
+
+    >>> GrainlifeNotice("2 blanks were imputed.", "imputed").code
+    'imputed'
+    """
+
+
+def warn(message: str, *, code: str = "other") -> None:
+    warnings.warn(GrainlifeWarning(message, code), stacklevel=3)
+
+
+def notice(message: str, *, code: str = "other") -> None:
+    warnings.warn(GrainlifeNotice(message, code), stacklevel=3)
+
+
+@dataclass(frozen=True)
+class Findings:
+    """The warnings and notices of some work, each once, in the order raised."""
+
+    warnings: list[Finding] = field(default_factory=list)
+    notices: list[Finding] = field(default_factory=list)
+
+    def repeat(self) -> None:
+        """Raise them again, for whoever listens further out."""
+        for found in self.notices:
+            notice(found.message, code=found.code)
+        for found in self.warnings:
+            warn(found.message, code=found.code)
+
+
+@contextmanager
+def collected(findings: Findings | None = None) -> Iterator[Findings]:
+    """Gather our warnings and notices in place of showing them; let other libraries' through."""
+    findings = Findings() if findings is None else findings
+    with warnings.catch_warnings():
+        show_other = warnings.showwarning
+
+        def show(message: Any, *rest: Any, **options: Any) -> None:
+            if not isinstance(message, _CodedWarning):
+                show_other(message, *rest, **options)
+                return
+            kept = findings.warnings if isinstance(message, GrainlifeWarning) else findings.notices
+            if (found := Finding(message.code, str(message))) not in kept:
+                kept.append(found)
+
+        warnings.simplefilter("always", _CodedWarning)
+        warnings.showwarning = show
+        yield findings
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:

@@ -11,12 +11,12 @@ import torchvision
 from PIL import Image, ImageDraw
 from scipy import ndimage
 
-from grainlife.config import EXAMPLES, load_config
+from grainlife.config import EXAMPLES, load_config, section
+from grainlife.io.images.rows import table_rows
 from grainlife.io.tables.table import table_from
-from grainlife.job import Job
 from grainlife.microstructure import Autologistic
 from grainlife.pipeline.images import preparation as image_preparation
-from grainlife.pipeline.images.features import image_features
+from grainlife.pipeline.images.features import ImageSettings, image_features
 from grainlife.problems import InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -37,13 +37,9 @@ def measure(tmp_path):
         table.to_csv(tmp_path / "t.csv", index=False)
         roles = {f"data.{name}": name for name in ("image", *columns)}
         cfg = load_config(["task=features", *words], {"data.table": tmp_path / "t.csv", **roles})
-        job = Job(tmp_path, tmp_path)
-        try:
-            return image_features(
-                table_from(cfg.data), cfg, job, state=state, learn_from=learn_from
-            )
-        finally:
-            job.board.close()
+        settings = ImageSettings(section(cfg, "images"), section(cfg, "features"), cfg.seed)
+        rows = table_rows(table_from(cfg.data), cfg.data)
+        return image_features(rows, settings, state=state, learn_from=learn_from)
 
     return run
 

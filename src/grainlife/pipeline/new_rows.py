@@ -98,16 +98,21 @@ def add_images(
     """Add the micrographs' features to the specimens, and return them; None without images."""
     if "image" not in specimens.roles:
         return None
-    from grainlife.pipeline.images.features import image_features
+    from grainlife.io.images.rows import table_rows
+    from grainlife.pipeline.images.features import ImageSettings, image_features
 
-    features = image_features(specimens.table, cfg, job, state=state, learn_from=learn_from)
+    settings = (
+        None if state else ImageSettings(section(cfg, "images"), section(cfg, "features"), cfg.seed)
+    )
+    rows = table_rows(specimens.table, cfg.data)
+    features = image_features(rows, settings, state=state, learn_from=learn_from, monitor=job)
     specimens.add_images(features.frame, list(features.row_warnings))
     return features
 
 
 def show_images(features: Any, job: Job) -> None:
     if features is not None:
-        from grainlife.pipeline.images.features import show_segmentations
+        from grainlife.report.image_features import show_segmentations
 
         show_segmentations(features, job)
 

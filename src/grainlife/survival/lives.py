@@ -21,6 +21,13 @@ class Lives:
         weight: how many specimens the row stands for.
         group: rows with one label stay together in every split and resample.
         strata: rows are compared only with rows of the same label.
+        last_intact: for failures found at an inspection, the last one passed, so that the life
+            lies in (last_intact, time]. 0 is left censoring, and NaN an exactly known life.
+
+    Each is an array of shape (rows,).
+
+    >>> Lives([120, 300, 300], [1, 0, 1], weight=[1, 8, 2]).failures
+    3
     """
 
     time: np.ndarray
@@ -29,6 +36,7 @@ class Lives:
     weight: np.ndarray
     group: np.ndarray
     strata: np.ndarray
+    last_intact: np.ndarray
 
     def __init__(
         self,
@@ -39,6 +47,7 @@ class Lives:
         weight: ArrayLike | None = None,
         group: ArrayLike | None = None,
         strata: ArrayLike | None = None,
+        last_intact: ArrayLike | None = None,
     ) -> None:
         rows = np.size(time)
         times = _numbers("time", time, rows, 0.0)
@@ -50,7 +59,12 @@ class Lives:
         _require(entries < times, "entry", "a time before the row's own time")
         weights = _numbers("weight", weight, rows, 1.0)
         _require(np.isfinite(weights) & (weights > 0), "weight", "a number above 0")
-        self.__dict__.update(
+        intact = _numbers("last_intact", last_intact, rows, np.nan)
+        intact = np.where((events == 1) & (intact != times), intact, np.nan)
+        possible = np.isnan(intact) | ((intact >= 0) & (intact < times))
+        _require(possible, "last_intact", "a time from 0 up to the row's own time")
+        self._fill(
+            last_intact=np.maximum(intact, entries),
             time=times,
             event=events == 1,
             entry=entries,
@@ -58,6 +72,10 @@ class Lives:
             group=np.arange(rows) if group is None else _codes("group", group, rows),
             strata=np.zeros(rows, dtype=int) if strata is None else _codes("strata", strata, rows),
         )
+
+    def _fill(self, **arrays: np.ndarray) -> None:
+        for name, values in arrays.items():
+            object.__setattr__(self, name, values)
 
     def __len__(self) -> int:
         return len(self.time)
@@ -68,12 +86,23 @@ class Lives:
     def changed(self, **arrays: np.ndarray) -> "Lives":
         """A copy with some arrays replaced, unchecked."""
         copy = object.__new__(Lives)
-        copy.__dict__.update(vars(self) | arrays)
+        copy._fill(**(vars(self) | arrays))
         return copy
 
     @property
     def failures(self) -> int:
-        return int(self.event.sum())
+        """How many specimens failed, each row counted by its weight."""
+        return int(np.ceil(self.weight[self.event].sum() - 1e-9))
+
+    @property
+    def specimens(self) -> int:
+        """How many specimens there are, each row counted by its weight."""
+        return int(np.ceil(self.weight.sum() - 1e-9))
+
+    @property
+    def inspected(self) -> np.ndarray:
+        """The failures that are known only to lie between two inspections."""
+        return ~np.isnan(self.last_intact)
 
     @property
     def groups(self) -> int:

@@ -5,13 +5,14 @@ import pandas as pd
 from omegaconf import DictConfig
 from sklearn.metrics import adjusted_rand_score, silhouette_score
 
+from grainlife.config import section
 from grainlife.io.images.rows import folder_or_table_rows
 from grainlife.job import Job
 from grainlife.microstructure.clustering import k_means, matched_accuracy
-from grainlife.pipeline.images.features import ImageFeatures, row_features, show_segmentations
+from grainlife.pipeline.images.features import ImageFeatures, ImageSettings, image_features
 from grainlife.problems import InputError, check_count, warn
+from grainlife.report.image_features import record_images, show_couplings, show_segmentations
 from grainlife.report.micrographs import cluster_figure, gallery_figure
-from grainlife.tasks.features import record_images, show_couplings
 
 _SHOWN_CLUSTERS, _SHOWN_IMAGES = 4, 4
 _WEAK_SILHOUETTE = 0.25
@@ -25,7 +26,8 @@ def run(cfg: DictConfig, job: Job) -> None:
         if table is None:
             raise InputError("data.label names a column, so give data.table and data.image.")
         labels = table.categories(table.column(cfg.data.label, "data.label"))
-    features = row_features(rows, cfg, job, skip_bad=True)
+    settings = ImageSettings(section(cfg, "images"), section(cfg, "features"), cfg.seed)
+    features = image_features(rows, settings, skip_bad=True, monitor=job)
     clusters, scaled = k_means(features.frame.to_numpy(), count, cfg.seed)
 
     result = pd.DataFrame({"image": [row.name for row in features.rows], "cluster": clusters})

@@ -6,15 +6,16 @@ from pathlib import Path
 import pandas as pd
 from omegaconf import DictConfig
 
+from grainlife.config import section
 from grainlife.io.images.files import write_phases
 from grainlife.io.images.rows import folder_or_table_rows
 from grainlife.job import Job
 from grainlife.microstructure import annealing_sweeps, gibbs_sweeps, reconstruct
 from grainlife.microstructure.multiscale import Sweeps
-from grainlife.pipeline.images.features import row_features, show_segmentations
+from grainlife.pipeline.images.features import ImageSettings, image_features
 from grainlife.problems import InputError, check_choice, check_count, check_number, listed, warn
+from grainlife.report.image_features import record_images, show_couplings, show_segmentations
 from grainlife.report.micrographs import reconstruction_figure
-from grainlife.tasks.features import record_images, show_couplings
 
 _MOST_SIZE, _SHOWN = 4096, 6
 _POOR = 0.15
@@ -26,7 +27,10 @@ def run(cfg: DictConfig, job: Job) -> None:
     options["levels"] = None if cfg.levels == "auto" else cfg.levels
     if not cfg.features.get("autologistic"):
         raise InputError("Reconstruction needs features=autologistic.")
-    features = row_features(folder_or_table_rows(cfg.data)[0], cfg, job, skip_bad=True)
+    settings = ImageSettings(section(cfg, "images"), section(cfg, "features"), cfg.seed)
+    features = image_features(
+        folder_or_table_rows(cfg.data)[0], settings, skip_bad=True, monitor=job
+    )
     model = features.extractor.autologistic
     assert model is not None
 

@@ -9,6 +9,7 @@ from omegaconf import DictConfig
 
 from grainlife.bayes import Selection, select_factors
 from grainlife.bayes.priors import PRIORS
+from grainlife.config import section
 from grainlife.io.tables.outcomes import read_counts, read_passes
 from grainlife.io.tables.table import Table, table_from
 from grainlife.job import Job
@@ -68,7 +69,7 @@ def run(cfg: DictConfig, job: Job) -> None:
         compare_priors(job, selections)
     show_chains(job, selection)
     if images is not None:
-        from grainlife.pipeline.images.features import show_segmentations
+        from grainlife.report.image_features import show_segmentations
 
         show_segmentations(images, job)
 
@@ -121,9 +122,11 @@ def _factors(
     factors = table.covariates(names)
     if data.image is None:
         return factors, None
-    from grainlife.pipeline.images.features import image_features
+    from grainlife.io.images.rows import table_rows
+    from grainlife.pipeline.images.features import ImageSettings, image_features
 
-    images = image_features(table, cfg, job, learn_from=tested)
+    settings = ImageSettings(section(cfg, "images"), section(cfg, "features"), cfg.seed)
+    images = image_features(table_rows(table, cfg.data), settings, learn_from=tested, monitor=job)
     if clashes := factors.columns.intersection(images.frame.columns).tolist():
         raise InputError(
             f"{table.path} has columns named as the image features are: {listed(clashes)}. "

@@ -55,6 +55,18 @@ def read_grid(
     return Grid(_name_columns(file, filled, header_row, ragged=delimiter is None), delimiter)
 
 
+def grid_of_frame(frame: pd.DataFrame) -> Grid:
+    """The cells of a data frame, with its rows numbered from 1."""
+    names = [tidy(str(name)) for name in frame.columns]
+    if len(set(map(name_key, names))) < len(names):
+        raise InputError("Two columns of the data frame have one name. Rename one.")
+    if not len(frame):
+        raise InputError("The data frame has no rows. Add the rows.")
+    values = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+    rows = [[tidy(_as_text(value)) for value in row] for row in values]
+    return Grid(pd.DataFrame(rows, range(1, len(rows) + 1), names, dtype=object), None)
+
+
 def tidy(text: str) -> str:
     """Drop the invisible differences between two spellings of one word."""
     if not text.isascii():

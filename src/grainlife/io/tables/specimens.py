@@ -18,8 +18,10 @@ from grainlife.survival.lives import Lives
 
 COLUMN_ROLES = (
     *("time", "event", "entry", "weight", "strata", "group", "id", "split"),
-    *("image", "mask", "pixel_size"),
+    *("image", "mask", "pixel_size", "stress", "temperature", "series", "last_intact"),
+    *("load_ratio", "tensile_strength"),
 )
+NUMBER_OR_COLUMN = ("pixel_size", "load_ratio", "tensile_strength")
 _BEYOND = r"^(>=?|≥)\s*|\s*\+$"
 """Marks a life as a run-out: >1e7 or 1e7+."""
 
@@ -30,7 +32,7 @@ def column_roles(data: Mapping[Any, Any]) -> dict[str, str]:
         role: str(value)
         for role in COLUMN_ROLES
         if (value := data.get(role)) not in (None, "none")
-        and not (role == "pixel_size" and isinstance(value, int | float))
+        and not (role in NUMBER_OR_COLUMN and isinstance(value, int | float))
     }
 
 
@@ -39,7 +41,8 @@ def choose_covariates(table: Table, data: Mapping[Any, Any]) -> list[str]:
     if data["covariates"] is None:
         roles |= {f"unused {name}": name for name in _unclaimed_results(table, data)}
     names = table.covariate_names(data["covariates"], roles)
-    for role in ("data.time", "data.event", "data.split", "data.image", "data.strata"):
+    for key in ("time", "event", "last_intact", "split", "image", "strata"):
+        role = f"data.{key}"
         if role in roles and table.column(roles[role]) in names:
             raise InputError(
                 f"{roles[role]!r} is {role}, so it cannot be a covariate too. "
@@ -82,7 +85,15 @@ def read_lives(table: Table, data: Mapping[Any, Any]) -> Lives:
         table.require(weight > 0, roles["weight"], "is not above 0. Correct it or remove the row.")
         if (weight % 1).any():
             notice("Weights count as numbers of specimens: scaling them all changes the intervals.")
-    lives = Lives(time, event, entry=entry, weight=weight, group=_linked_rows(table, roles))
+    last_intact = None
+    if "last_intact" in roles:
+        column = table.column(roles["last_intact"], "data.last_intact")
+        last_intact = table.numbers(column, blank=True)
+        impossible = event & ((last_intact < 0) | (last_intact > time))
+        problem = f"must lie from 0 to the row's {roles['time']}, or be blank for an exact life."
+        table.require(~impossible, column, problem)
+    group = _linked_rows(table, roles)
+    lives = Lives(time, event, entry=entry, weight=weight, group=group, last_intact=last_intact)
     if entry is not None and "id" in roles:
         _check_histories(table, lives, roles)
     _warn_if_swapped(lives, roles)
@@ -134,7 +145,7 @@ def _equal_flag(table: Table, column: str, value: str) -> np.ndarray:
 
 def _warn_if_swapped(lives: Lives, roles: Mapping[str, str]) -> None:
     """Run-outs pile up at the time when tests are stopped. Failures do not."""
-    failures, others = lives.time[lives.event], lives.time[~lives.event]
+    failures, others = lives.time[lives.event & ~lives.inspected], lives.time[~lives.event]
     commonest, count = 0.0, 0
     if len(failures):
         commonest, count = max(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from grainlife.io.tables.flags import flag_meanings
-from grainlife.io.tables.grid import Grid, name_key, read_grid
+from grainlife.io.tables.grid import Grid, grid_of_frame, name_key, read_grid
 from grainlife.io.tables.numbers import (
     MARKS,
     is_ambiguous,
@@ -283,3 +283,13 @@ def table_from(data: Mapping[Any, Any]) -> Table:
     """Read the table that a config's `data` section describes."""
     keys = ("where", "sheet", "header_row", "encoding", "decimal", "categorical")
     return read_table(data["table"], **{key: data[key] for key in keys if key in data})
+
+
+def table_of_frame(frame: pd.DataFrame, data: Mapping[Any, Any]) -> Table:
+    """A data frame, read as a file would be. Image paths are relative to the working folder."""
+    typed = [str(name) for name, dtype in frame.dtypes.items() if dtype == "category"]
+    categorical = [*typed, *as_list(data.get("categorical"))]
+    table = Table(
+        Path("The data frame"), grid_of_frame(frame), decimal=".", categorical=categorical
+    )
+    return table.where(as_list(data.get("where")))

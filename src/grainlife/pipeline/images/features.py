@@ -6,20 +6,16 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
-from omegaconf import DictConfig, OmegaConf
 
-from grainlife.io.images.rows import ImageRow, Source, table_rows
-from grainlife.io.tables.table import Table
-from grainlife.job import Job
+from grainlife.io.images.rows import ImageRow, Source
 from grainlife.microstructure.extractor import FeatureExtractor
+from grainlife.monitor import Monitor
 from grainlife.pipeline.images.batch import Batch, Measured, distinct_sources, tell
 from grainlife.pipeline.images.preparation import Preparation, Prepared
 from grainlife.problems import InputError, notice, warn
-from grainlife.report.micrographs import segmentation_figure
 
 STATE_VERSION = 1
 _PENALTY_IMAGES, _TRAINING_IMAGES, _TRAINING_SIDE = 16, 200, 1024
-_SHOWN = 4
 _Item = TypeVar("_Item")
 
 
@@ -55,46 +51,42 @@ class ImageFeatures:
         return pd.DataFrame(records, columns=columns)
 
 
+@dataclass(frozen=True)
+class ImageSettings:
+    """The `images.` and `features.` keys as plain data, and the seed of what is learnt."""
+
+    images: dict[str, Any]
+    features: dict[str, Any]
+    seed: int = 0
+
+
 def image_features(
-    table: Table,
-    cfg: DictConfig,
-    job: Job,
-    *,
-    state: dict[str, Any] | None = None,
-    learn_from: np.ndarray | None = None,
-) -> ImageFeatures:
-    """Features of the images in the column data.image. A bad image is an error.
-
-    Without a `state`, cfg.images and cfg.features give the settings, and whatever is learnt from
-    images comes from the rows where `learn_from` holds. With one, only cfg.data is read.
-    """
-    return row_features(table_rows(table, cfg.data), cfg, job, state=state, learn_from=learn_from)
-
-
-def row_features(
     rows: list[ImageRow],
-    cfg: DictConfig,
-    job: Job,
+    settings: ImageSettings | None = None,
     *,
     state: dict[str, Any] | None = None,
     learn_from: np.ndarray | None = None,
     skip_bad: bool = False,
+    monitor: Monitor | None = None,
 ) -> ImageFeatures:
-    """As `image_features`. With `skip_bad`, rows with a bad image are named and left out."""
+    """Features of each row's images, by new `settings` or by the `state` of an earlier call.
+
+    Whatever is learnt from images comes from the rows where `learn_from` holds. A bad image is an
+    error or, with `skip_bad`, its row is named and left out.
+    """
+    monitor = monitor or Monitor()
     if state is None:
-        preparation, extractor = (
-            Preparation(_plain(cfg.images)),
-            FeatureExtractor(_plain(cfg.features)),
-        )
+        assert settings is not None
+        preparation, extractor = Preparation(settings.images), FeatureExtractor(settings.features)
     else:
         preparation, extractor = _restored(state)
     batch = Batch(rows, skip_bad=skip_bad)
-    teachers = distinct_sources(
+    training_files = distinct_sources(
         r for k, r in enumerate(rows) if learn_from is None or learn_from[k]
     )
-    if state is None:
-        _learn(batch, teachers, preparation, extractor, cfg.seed, job)
-    with job.progress("Reading images") as progress:
+    if state is None and settings is not None:
+        _learn(batch, training_files, preparation, extractor, settings.seed, monitor)
+    with monitor.progress("Reading images") as progress:
         files = batch.measure(preparation, extractor, progress)
     kept = [row for row in rows if all(source in files for source in row.sources)]
     if not kept:
@@ -103,8 +95,8 @@ def row_features(
         warn(f"Left out {line}")
     tell(files.values(), preparation)
 
-    learners = None if state else [source for source in teachers if source in files]
-    names, values = _columns(files, extractor, learners)
+    usable_training = None if state else [source for source in training_files if source in files]
+    names, values = _columns(files, extractor, usable_training)
     frame = pd.DataFrame(
         [np.mean([values[source] for source in row.sources], axis=0) for row in kept], columns=names
     )
@@ -113,7 +105,7 @@ def row_features(
             "version": STATE_VERSION,
             "images": preparation.settings,
             "features": extractor.settings,
-            "masks": _masks_among(learners or files),
+            "masks": _masks_among(usable_training or files),
             "columns": names,
         }
     elif names != state["columns"] or not np.isfinite(frame.to_numpy()).all():
@@ -125,11 +117,6 @@ def row_features(
             "data.mask for all images or for none, in fitting and predicting alike."
         )
     return ImageFeatures(frame, state, doubts, kept, files, batch.refused, preparation, extractor)
-
-
-def _plain(section: DictConfig) -> dict[str, Any]:
-    values: Any = OmegaConf.to_container(section, resolve=True)
-    return values
 
 
 def _damaged() -> InputError:
@@ -161,25 +148,25 @@ def spread(items: Sequence[_Item], most: int) -> list[_Item]:
 
 def _learn(
     batch: Batch,
-    teachers: list[Source],
+    training_files: list[Source],
     preparation: Preparation,
     extractor: FeatureExtractor,
     seed: int,
-    job: Job,
+    monitor: Monitor,
 ) -> None:
     """Settle everything that the settings leave to the images."""
 
     def usable() -> list[Source]:
-        return [source for source in teachers if source in batch.usable]
+        return [source for source in training_files if source in batch.usable]
 
     def sample(most: int, doing: str) -> Iterator[Prepared]:
-        with job.progress(doing) as progress:
+        with monitor.progress(doing) as progress:
             yield from batch.pages(spread(usable(), most), preparation, progress)
 
     sizes = {batch.usable[source].pixel_size for source in usable()}
     if batch.skip_bad and len(sizes) > 1 and preparation.settings["resample_to"] == "auto":
         # A file that will be left out must not set the scale of the others.
-        with job.progress("Checking images") as progress:
+        with monitor.progress("Checking images") as progress:
             batch.measure(preparation, lambda grey, phases: np.empty(0), progress)
     preparation.learn_pixel_size([batch.usable[source] for source in usable()])
     if extractor.needs_penalty:
@@ -193,10 +180,10 @@ def _learn(
     elif weights == "scratch":
         pages = sample(_TRAINING_IMAGES, "Reading images to train on")
         images = [page.grey[:_TRAINING_SIDE, :_TRAINING_SIDE].copy() for page in pages]
-        with job.progress("Training the ResNet") as progress:
+        with monitor.progress("Training the ResNet") as progress:
             losses = resnet.train(images, seed=seed, progress=progress)
         for step, loss in enumerate(losses):
-            job.board.scalars({"resnet/contrastive_loss": loss}, step)
+            monitor.scalars({"resnet/contrastive_loss": loss}, step)
         notice(f"The ResNet was trained from scratch on {len(images)} images, without labels.")
     else:
         from grainlife.io.network_weights import read_state_dict
@@ -205,15 +192,15 @@ def _learn(
 
 
 def _columns(
-    files: dict[Source, Measured], extractor: FeatureExtractor, learners: list[Source] | None
+    files: dict[Source, Measured], extractor: FeatureExtractor, usable_training: list[Source] | None
 ) -> tuple[list[str], dict[Source, np.ndarray]]:
     """Names and each file's values, with a ResNet's embedding cut down to its components."""
     values = {source: item.values for source, item in files.items()}
     if not (resnet := extractor.resnet):
         return extractor.names, values
     named = len(extractor.names)
-    if learners:
-        resnet.learn_axes(np.array([values[source][named:] for source in learners]))
+    if usable_training:
+        resnet.learn_axes(np.array([values[source][named:] for source in usable_training]))
     names = [f"resnet_{k + 1}" for k in range(len(resnet.settings["axes"]))]
     return extractor.names + names, {
         source: np.concatenate([row[:named], resnet.components(row[named:])])
@@ -236,32 +223,3 @@ def _row_doubts(row: ImageRow, files: dict[Source, Measured], learnt_masks: str)
             doubts.append("a mask was used, though the model learnt without masks")
         lines += [f"In {source.path.name}, {doubt}." for doubt in doubts]
     return " ".join(lines)
-
-
-def show_segmentations(features: ImageFeatures, job: Job) -> None:
-    """Add a report section on what was done to the images, and samples to TensorBoard."""
-    files, preparation = list(features.files.values()), features.preparation
-    job.report.section("Micrographs")
-    common = preparation.pixel_size
-    job.report.facts(
-        {
-            "Image files": len(files),
-            "Phase 1": f"the {preparation.settings['phase']} one, or white in a mask",
-            "Threshold": preparation.settings["threshold"],
-            "Common pixel size": f"{common:.4g} µm" if common else "none",
-            "Features": ", ".join(features.frame.columns),
-        }
-    )
-    # A failed segmentation tends to have an extreme phase fraction, so show both ends.
-    shown = spread(sorted(files, key=lambda item: item.phase_fraction), _SHOWN)
-    pages = ((item.micrograph.path.name, preparation(item.micrograph)) for item in shown)
-    panels = ((name, page.whole, page.margins, page.grey, page.phases) for name, page in pages)
-    job.figure(
-        segmentation_figure(panels, len(shown)),
-        "From the lowest phase fraction to the highest. Above: the file, with any crop in red. "
-        "Below: a close view with phase 1 in orange. Check that it marks the phase you mean.",
-        tag="images/segmentation",
-    )
-    described = features.file_table()
-    plain = (described["cropped"] == "") & (described["warning"] == "")
-    job.report.table(described.iloc[np.argsort(plain.to_numpy(), kind="stable")], most=12)

@@ -14,7 +14,7 @@ from omegaconf import DictConfig
 from grainlife.config import EXAMPLES, load_config
 from grainlife.io.tables.table import read_table
 from grainlife.job import Job
-from grainlife.problems import check_number, warn
+from grainlife.problems import check_number
 
 _POINT = EXAMPLES / "combine/design_point.csv"
 _SDS_IN_A_LIFE_INTERVAL = 2 * NormalDist().inv_cdf(0.95)
@@ -47,8 +47,6 @@ def run(cfg: DictConfig, job: Job) -> None:
 def _step(cfg: DictConfig, job: Job, task: str, keys: dict[str, Any], *words: str) -> Job:
     done = job.step(task, load_config([f"task={task}", *words], keys | {"seed": cfg.seed}))
     job.report.link(f"task={task}", f"{task}/report.html")
-    for doubt in done.warnings:
-        warn(f"In task={task}: {doubt}")
     return done
 
 
