@@ -2,3 +2,4 @@
 glcm:
   distances: [1, 4]  # in pixels
   of: grey           # grey (8 levels) or phases (the segmented image)
+trainable: false  # true trains the threshold and the penalty together with the life model

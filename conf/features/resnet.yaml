@@ -4,3 +4,4 @@ resnet:
   architecture: resnet18  # resnet18, resnet34 or resnet50
   components: 8           # how many features to keep
   steps: 200              # of contrastive training, for weights=scratch
+trainable: false  # true trains the threshold and the penalty together with the life model

@@ -1,7 +1,7 @@
 """Image features for the rows of a table or the files of a folder, shared by several tasks."""
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,6 +20,15 @@ _Item = TypeVar("_Item")
 
 
 @dataclass(frozen=True)
+class WideBlock:
+    """Columns too many for a table of specimens, which a model reduces from its training rows."""
+
+    columns: list[str]
+    components: int
+    """How many principal components to keep."""
+
+
+@dataclass(frozen=True)
 class ImageFeatures:
     frame: pd.DataFrame
     """One row for each of `rows`: the mean over its files."""
@@ -32,6 +41,8 @@ class ImageFeatures:
     """What is wrong with each file that was left out."""
     preparation: Preparation
     extractor: FeatureExtractor
+    wide: dict[str, WideBlock] = field(default_factory=dict)
+    """The blocks of `frame` that are still to be reduced, by name."""
 
     def first_page(self, position: int) -> Prepared:
         """A row's picture, read again: holding every one would not fit in memory."""
@@ -67,12 +78,14 @@ def image_features(
     state: dict[str, Any] | None = None,
     learn_from: np.ndarray | None = None,
     skip_bad: bool = False,
+    wide: bool = False,
     monitor: Monitor | None = None,
 ) -> ImageFeatures:
     """Features of each row's images, by new `settings` or by the `state` of an earlier call.
 
     Whatever is learnt from images comes from the rows where `learn_from` holds. A bad image is an
-    error or, with `skip_bad`, its row is named and left out.
+    error or, with `skip_bad`, its row is named and left out. `wide` leaves an encoder's
+    statistics unreduced, for a model that reduces them inside each of its folds.
     """
     monitor = monitor or Monitor()
     if state is None:
