@@ -1,0 +1,1 @@
+"""S-N curves from few fatigue tests."""
