@@ -6,6 +6,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+import yaml
 from hydra import compose, initialize_config_dir
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -17,11 +18,7 @@ from omegaconf.errors import OmegaConfBaseException
 from grainlife.io.settings import read_settings
 from grainlife.io.text import check_file
 from grainlife.problems import InputError, check_choice, check_count, listed, suggest
-
-# A wheel carries conf/ and data/ inside the package; a checkout has them at its root.
-_SHIPPED = Path(__file__).parent / "shipped"
-_ROOT = _SHIPPED if _SHIPPED.is_dir() else Path(__file__).parents[2]
-CONF, EXAMPLES = _ROOT / "conf", _ROOT / "data"
+from grainlife.shipped_files import CONF, EXAMPLES
 
 DEFAULT_EXPERIMENT = "dp_steel"
 INPUT_KEYS = (
@@ -53,12 +50,38 @@ def hydra_overrides(words: Sequence[str], *, sweep: bool = False) -> list[str]:
     overrides = [_quoted_where_needed(word, sweep) for word in words]
     keys = {word.partition("=")[0].lstrip("+") for word in words}
     if keys & {"task", "experiment"}:
-        return overrides
+        return _with_implied_model(overrides)
     if keys & set(INPUT_KEYS):
         raise InputError(
             f"Say what to do with your files: add task= {listed(options('task'), 20)}."
         )
-    return [f"experiment={DEFAULT_EXPERIMENT}", *overrides]
+    return _with_implied_model([f"experiment={DEFAULT_EXPERIMENT}", *overrides])
+
+
+def _file_values(group: str, name: str) -> dict[str, Any]:
+    """What one config file says, or nothing if there is no such file."""
+    if name not in options(group):
+        return {}
+    return yaml.safe_load((CONF / group / f"{name}.yaml").read_text(encoding="utf-8")) or {}
+
+
+def _with_implied_model(overrides: list[str]) -> list[str]:
+    """model=auto has no penalty, layers or network, so words that set one mean the Cox MLP."""
+    given = {key.lstrip("+"): value for key, _, value in (o.partition("=") for o in overrides)}
+    work = [
+        _file_values(group, name)
+        for group in ("task", "experiment")
+        for name in given.get(group, "").split(",")
+    ]
+    if "model" in given or not any({"/model": "auto"} in w.get("defaults", ()) for w in work):
+        return overrides
+    cox_only = set(_file_values("model", "cox_mlp")) - set(_file_values("model", "auto"))
+    implied = (
+        any(f"model.{key}" in given for key in (*cox_only, "name"))
+        or given.get("network", "null") != "null"
+        or "true" in given.get("features.trainable", "").lower()
+    )
+    return [*overrides, "model=cox_mlp"] if implied else overrides
 
 
 def _quote(text: str) -> str:
@@ -162,7 +185,7 @@ def _explained(error: Exception, overrides: list[str]) -> str:
     if len(groups) == len(overrides):
         return f"{key} cannot be set here."
     cfg = _compose(groups)
-    keys = [name for name, _ in _leaves(OmegaConf.to_container(cfg)) if "choices." not in name]
+    keys = [name for name, _ in leaves(OmegaConf.to_container(cfg)) if "choices." not in name]
     nearby = [name for name in keys if name.split(".")[0] == key.split(".")[0]] or keys
     return (
         f"{key} is not a setting of {' '.join(groups)}.{suggest(key, keys)}\n"
@@ -170,10 +193,11 @@ def _explained(error: Exception, overrides: list[str]) -> str:
     )
 
 
-def _leaves(values: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
+def leaves(values: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each value of nested dictionaries, with its dotted key."""
     for key, value in values.items():
         if isinstance(value, dict) and value:
-            yield from _leaves(value, f"{prefix}{key}.")
+            yield from leaves(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value
 
@@ -194,7 +218,7 @@ def _saved_words(saved: dict[str, Any], words: list[str]) -> list[str]:
     choices = {group: name for group, name in saved.pop("choices").items() if group not in given}
     for key in ("out", "overwrite", "task", "preset", *given):
         saved.pop(key, None)
-    settings = [f"++{key}={_written(value)}" for key, value in _leaves(saved)]
+    settings = [f"++{key}={_written(value)}" for key, value in leaves(saved)]
     return [*(f"{group}={name}" for group, name in choices.items()), *settings, *words]
 
 

@@ -1,15 +1,18 @@
 """What every task is handed, and the files that every task leaves."""
 
 import importlib
+import math
 import os
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
+from grainlife.config import leaves
 from grainlife.io.results import write_csv, write_json
 from grainlife.io.settings import settings_text
 from grainlife.monitor import Monitor
@@ -48,7 +51,10 @@ class Job(Monitor):
         return progress_bar(description)
 
     def scalars(self, values: Mapping[str, float], step: int = 0, run: str | None = None) -> None:
-        self.board.scalars({f"{k}/{run}" if run else k: v for k, v in values.items()}, step)
+        self.board.scalars(values, step, run)
+
+    def hparams(self, settings: Mapping[str, Any], metrics: Mapping[str, float]) -> None:
+        self.board.hparams(settings, metrics)
 
     def say(self, line: str) -> None:
         """Add a line to the summary that is printed and that opens the report."""
@@ -87,6 +93,21 @@ class Job(Monitor):
         return text.replace(f"{stage}{os.sep}", f"{final}{os.sep}")
 
 
+def _compared_settings(cfg: DictConfig) -> dict[str, Any]:
+    """By dotted key. Where results go is no setting: it would part runs that are alike."""
+    settings = dict(leaves(OmegaConf.to_container(cfg, resolve=True)))
+    return {key: value for key, value in settings.items() if key not in ("out", "overwrite")}
+
+
+def _compared_metrics(metrics: Mapping[str, Any]) -> dict[str, float]:
+    """The single numbers of metrics.json."""
+    return {
+        name: float(value)
+        for name, value in metrics.items()
+        if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    }
+
+
 def execute(cfg: DictConfig, job: Job) -> None:
     """Run the config's preset or task, then write the files that every run leaves."""
     module = f"presets.{cfg.preset}" if "preset" in cfg else cfg.task
@@ -94,6 +115,8 @@ def execute(cfg: DictConfig, job: Job) -> None:
     try:
         with collected(job.findings):
             importlib.import_module(f"grainlife.tasks.{module}").run(cfg, job)
+        if job.board.used:
+            job.hparams(_compared_settings(cfg), _compared_metrics(job.metrics))
     finally:
         job.board.close()
     settings = job.as_finished(settings_text(cfg))

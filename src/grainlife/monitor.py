@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
+from typing import Any
 
 from grainlife.problems import Progress
 
@@ -15,3 +16,6 @@ class Monitor:
 
     def scalars(self, values: Mapping[str, float], step: int = 0, run: str | None = None) -> None:
         """Record points of curves. `run` names the fold or fit that they belong to."""
+
+    def hparams(self, settings: Mapping[str, Any], metrics: Mapping[str, float]) -> None:
+        """Record a run's settings, by dotted key, with the figures that it is judged by."""

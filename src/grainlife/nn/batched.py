@@ -37,6 +37,22 @@ class Problem:
     seed: int
 
 
+def batched_scores(
+    architecture: Architecture, weights: torch.Tensor, z: torch.Tensor
+) -> torch.Tensor:
+    """`Architecture.scores` in torch, for its gradient."""
+    activation = getattr(torch.nn.functional, architecture.activation)
+    beta, _, *parts = weights.split(architecture.sizes(), dim=1)
+    # Units by rows keeps the long axis contiguous, which is what is fast for thin layers.
+    values = z.T.expand(len(weights), -1, -1)
+    for (fan_in, fan_out, bias), matrix, shift in zip(
+        architecture.layers(), parts[::2], parts[1::2], strict=True
+    ):
+        matrix = matrix.reshape(-1, fan_out, fan_in)
+        values = activation(shift[..., None].baddbmm(matrix, values)) if bias else matrix @ values
+    return (values + (beta @ z.T)[:, None, :]).transpose(1, 2)
+
+
 def _numpy(values: torch.Tensor) -> np.ndarray:
     return values.detach().cpu().double().numpy()
 
@@ -97,7 +113,7 @@ class LifeModule(lightning.LightningModule):
         ]
 
     def forward(self, z: torch.Tensor) -> torch.Tensor:
-        return self.problem.architecture.forward(self.weights, z)
+        return batched_scores(self.problem.architecture, self.weights, z)
 
     def _gathered(self, scores: torch.Tensor) -> np.ndarray:
         if self.trainer.world_size > 1:
@@ -130,7 +146,9 @@ class LifeModule(lightning.LightningModule):
     def _swarm_objective(self, particles: torch.Tensor) -> torch.Tensor:
         assert self._swarm_family is not None
         problem, flat = self.problem, particles.flatten(0, 1)
-        own = torch.cat([problem.architecture.forward(flat, z) for z in self._chunks], dim=1)
+        own = torch.cat(
+            [batched_scores(problem.architecture, flat, z) for z in self._chunks], dim=1
+        )
         extra = problem.architecture.extra(_numpy(flat))
         loss = self._swarm_family.loss(self._gathered(own), extra)[0].reshape(len(particles), -1)
         weights = _numpy(particles)

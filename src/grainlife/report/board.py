@@ -12,10 +12,33 @@ class Board:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._writer: Any = None
+        self._writers: dict[str, Any] = {}
 
-    def scalars(self, values: Mapping[str, float], step: int = 0) -> None:
-        self._write([{"tag": tag, "simple_value": float(x)} for tag, x in values.items()], step)
+    @property
+    def used(self) -> bool:
+        return self._folder.exists()
+
+    def scalars(self, values: Mapping[str, float], step: int = 0, run: str | None = None) -> None:
+        """Points of curves. Each `run` is a TensorBoard run, so that curves of one tag overlay.
+
+        The folder itself has every run's curves too, each under the tag `<tag>/<run>`.
+        """
+        if run:
+            self._write(_points(values), step, run)
+            values = {f"{tag}/{run}": value for tag, value in values.items()}
+        self._write(_points(values), step)
+
+    def hparams(self, settings: Mapping[str, Any], metrics: Mapping[str, float]) -> None:
+        """One row of TensorBoard's HParams table. Each metric is the tag `metrics/<name>`."""
+        from tensorboard.plugins.hparams.summary_v2 import hparams_pb
+
+        cells = {
+            key: value if isinstance(value, bool | int | float | str) else str(value)
+            for key, value in settings.items()
+            if value is not None
+        }
+        self._write(list(hparams_pb(cells).value), 0)
+        self.scalars({f"metrics/{name}": value for name, value in metrics.items()})
 
     def picture(self, tag: str, png: bytes, step: int = 0) -> None:
         width, height = struct.unpack(">II", png[16:24])
@@ -23,14 +46,19 @@ class Board:
         self._write([{"tag": tag, "image": image}], step)
 
     def close(self) -> None:
-        if self._writer is not None:
-            self._writer.close()
-            self._writer = None
+        while self._writers:
+            self._writers.popitem()[1].close()
 
-    def _write(self, values: list[dict[str, Any]], step: int) -> None:
+    def _write(self, values: list[Any], step: int, run: str = "") -> None:
         from tensorboard.compat.proto.event_pb2 import Event
         from tensorboard.summary.writer.event_file_writer import EventFileWriter
 
-        if self._writer is None:
-            self._writer = EventFileWriter(str(self._folder), max_queue_size=1000, flush_secs=2)
-        self._writer.add_event(Event(wall_time=time.time(), step=step, summary={"value": values}))
+        if run not in self._writers:
+            folder = str(self._folder / run)
+            self._writers[run] = EventFileWriter(folder, max_queue_size=1000, flush_secs=2)
+        event = Event(wall_time=time.time(), step=step, summary={"value": values})
+        self._writers[run].add_event(event)
+
+
+def _points(values: Mapping[str, float]) -> list[dict[str, Any]]:
+    return [{"tag": tag, "simple_value": float(value)} for tag, value in values.items()]

@@ -1,16 +1,17 @@
 """Many small networks as one matrix of weights, so that folds and penalties train together."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-import torch
+from scipy.special import expit
 
-ACTIVATIONS = {
-    "silu": torch.nn.functional.silu,
-    "relu": torch.relu,
-    "tanh": torch.tanh,
-    "sigmoid": torch.sigmoid,
+ACTIVATIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "silu": lambda values: values * expit(values),
+    "relu": lambda values: np.maximum(values, 0),
+    "tanh": np.tanh,
+    "sigmoid": expit,
 }
 _CELLS_AT_ONCE = 2**19
 
@@ -25,7 +26,7 @@ class Architecture:
     outputs: int
     activation: str
 
-    def _layers(self) -> list[tuple[int, int, bool]]:
+    def layers(self) -> list[tuple[int, int, bool]]:
         """Fan in, fan out, and whether there is a bias. The baseline is the last layer's bias."""
         sizes = list(pairwise([self.inputs, *self.hidden, self.outputs]))
         return [(*size, k < len(self.hidden)) for k, size in enumerate(sizes)]
@@ -33,7 +34,7 @@ class Architecture:
     def initial(self, members: int, rng: np.random.Generator) -> np.ndarray:
         """Weights of the layers. The last is small, so training starts at the linear model."""
         parts = []
-        for fan_in, fan_out, bias in self._layers():
+        for fan_in, fan_out, bias in self.layers():
             spread = (1.0 if bias else 0.1) / np.sqrt(fan_in)
             parts.append(rng.normal(0, spread, (members, fan_in * fan_out)))
             parts.append(rng.normal(0, 0.5, (members, fan_out * bias)))
@@ -42,28 +43,28 @@ class Architecture:
     def penalised(self) -> np.ndarray:
         """Which weights of the layers the L1 penalty acts on: all but the biases."""
         return np.concatenate(
-            [np.repeat([True, False], [i * o, o * bias]) for i, o, bias in self._layers()]
+            [np.repeat([True, False], [i * o, o * bias]) for i, o, bias in self.layers()]
         )
 
     def extra(self, weights: np.ndarray) -> np.ndarray:
         return weights[:, self.inputs : self.inputs + self.extras]
 
-    def forward(self, weights: torch.Tensor, z: torch.Tensor) -> torch.Tensor:
-        """Scores (members, rows, outputs), from weights (members, all) and z (rows, inputs)."""
-        layers = self._layers()
-        sizes = [size for i, o, bias in layers for size in (i * o, o * bias)]
-        beta, _, *parts = weights.split([self.inputs, self.extras, *sizes], dim=1)
-        # Units by rows keeps the long axis contiguous, which is what is fast for thin layers.
-        values = z.T.expand(len(weights), -1, -1)
+    def sizes(self) -> list[int]:
+        """The lengths of the parts of a row of weights: beta, `extra`, each matrix and its bias."""
+        parts = [size for i, o, bias in self.layers() for size in (i * o, o * bias)]
+        return [self.inputs, self.extras, *parts]
+
+    def scores(self, weights: np.ndarray, z: np.ndarray) -> np.ndarray:
+        """Shape (members, rows, outputs), from weights (members, all) and z (rows, inputs)."""
+        beta, _, *parts = np.split(weights, np.cumsum(self.sizes())[:-1], axis=1)
+        values = z.T
         for (fan_in, fan_out, bias), matrix, shift in zip(
-            layers, parts[::2], parts[1::2], strict=True
+            self.layers(), parts[::2], parts[1::2], strict=True
         ):
-            matrix = matrix.reshape(-1, fan_out, fan_in)
+            values = matrix.reshape(-1, fan_out, fan_in) @ values
             if bias:
-                values = ACTIVATIONS[self.activation](shift[..., None].baddbmm(matrix, values))
-            else:
-                values = matrix @ values
-        return (values + (beta @ z.T)[:, None, :]).transpose(1, 2)
+                values = ACTIVATIONS[self.activation](values + shift[..., None])
+        return (values + (beta @ z.T)[:, None, :]).transpose(0, 2, 1)
 
     def chunk_rows(self, members: int, cells: int = _CELLS_AT_ONCE) -> int:
         return max(cells // (members * max(self.hidden)), 1)
@@ -77,9 +78,9 @@ class Ensemble:
     weights: np.ndarray
 
     def __call__(self, z: np.ndarray) -> np.ndarray:
-        weights = torch.from_numpy(self.weights)
-        chunks = torch.from_numpy(z).split(self.architecture.chunk_rows(len(weights)))
-        return torch.cat([self.architecture.forward(weights, c) for c in chunks], dim=1).numpy()
+        step = self.architecture.chunk_rows(len(self.weights))
+        chunks = np.split(z, range(step, len(z), step))
+        return np.concatenate([self.architecture.scores(self.weights, c) for c in chunks], axis=1)
 
     @property
     def extra(self) -> np.ndarray:
