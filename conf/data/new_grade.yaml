@@ -4,6 +4,8 @@ defaults:
 time: null   # rows with a blank life and event are predicted, not learnt from
 event: null
 failure_value: null
+run_out_at: null
+last_intact: null
 group: null
 split: null
 entry: null

@@ -9,3 +9,11 @@ mask: null
 pixel_size: null  # µm per pixel: a column or one number
 id: null
 strata: null
+stress: null
+temperature: null
+temperature_unit: null  # C, K or F
+series: null
+stress_unit: null       # MPa or ksi
+stress_kind: null       # amplitude or range
+load_ratio: null        # a column or one number
+tensile_strength: null  # a column or one number

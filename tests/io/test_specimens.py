@@ -1,8 +1,10 @@
 import pytest
 
-from grainlife import GrainlifeWarning, InputError
+from grainlife import GrainlifeNotice, GrainlifeWarning, InputError
 from grainlife.io.tables.specimens import choose_covariates, held_out_rows, read_lives
+from grainlife.io.tables.specimens import tested_rows as mask_of_tested
 from grainlife.io.tables.table import read_table
+from grainlife.problems import collected
 
 pytestmark = pytest.mark.filterwarnings("ignore::grainlife.GrainlifeNotice")
 
@@ -73,3 +75,80 @@ def test_a_group_or_specimen_cannot_straddle_the_split(given_table):
     assert lives.group[0] == lives.group[2] != lives.group[3]
     with pytest.raises(InputError, match="line 4.*train rows too"):
         held_out_rows(table, "split", lives)
+
+
+MODES = "t,failed,mode,n / 5,1,seal,2 / 6,1,spring,3 / 7,0,none,40 / 8,1,Seal,1 / 9,1,shaft,1"
+
+
+def test_one_failure_mode_or_several_count_as_failures(given_table):
+    with pytest.warns(GrainlifeNotice, match=r"seal \(2\).*run-outs: spring \(3\), none \(40\)"):
+        lives = read_lives(*given_table(MODES, event="mode", failure_value="seal", weight="n"))
+    assert lives.event.tolist() == [1, 0, 0, 1, 0]
+    lives = read_lives(*given_table(MODES, event="mode", failure_value=["seal", "shaft"]))
+    assert lives.event.tolist() == [1, 0, 0, 1, 1]
+
+
+@pytest.mark.parametrize(
+    ("cells", "value", "failed"),
+    [
+        ("S C P N", "S", [1, 0, 0, 0]),
+        ("1 2 0 1.0", 1, [1, 0, 0, 1]),
+        ("mode1 mode2 mode12 none", "mode1", [1, 0, 0, 0]),
+        ("wear tear gear -", "wear", [1, 0, 0, 0]),
+        ("yes TRUE 0 no", 1, [1, 1, 0, 0]),
+        ("run-out - - run-out", "blank", [0, 1, 1, 0]),
+        ("0 0 0 0", 1, [0, 0, 0, 0]),
+    ],
+)
+def test_failure_values_pick_exactly_their_rows(given_table, cells, value, failed):
+    rows = " / ".join(f"{11 * i + 101},{cell}" for i, cell in enumerate(cells.split()))
+    lives = read_lives(*given_table(f"t,e / {rows}", event="e", failure_value=value))
+    assert lives.event.tolist() == failed
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "words"),
+    [
+        (MODES, {"event": "mode", "failure_value": "sael"}, "no row holds.*Did you mean seal"),
+        (MODES, {"event": "mode", "failure_value": ["seal", "gear"]}, r"no row holds.*\(gear\)"),
+        (MODES, {"event": "failed", "failure_value": "seal"}, "Set data.event=mode"),
+        (MODES, {"event": "mode"}, "data.failure_value"),
+        (MODES, {"failure_value": "seal"}, "needs data.event"),
+        (MODES + " / 9,1,seals,1", {"event": "mode", "failure_value": "seal"}, "and 'seals'"),
+        (MODES + " / 9,1,,1", {"event": "mode", "failure_value": "seal"}, "line 7"),
+        ("t,e / 1,1 / 2,0 / 3,failed", {"event": "e", "failure_value": 1}, "and 'failed'"),
+        ("t,e / 1, / 2,run-out", {"event": "e"}, "data.failure_value=blank"),
+        ("t,c / 1,0 / 2,1", {"event": "c"}, "data.failure_value=0"),
+    ],
+)
+def test_doubtful_failure_values_are_refused(given_table, text, keys, words):
+    with pytest.raises(InputError, match=words):
+        read_lives(*given_table(text, **keys))
+
+
+def test_rows_without_a_life_or_a_specimen_are_not_learnt_from(given_table):
+    table, data = given_table("t,e,n / 5,1,2 / ,,1 / 7,1,0 / 8,0,3", event="e", weight="n")
+    with pytest.warns(GrainlifeNotice, match=r"no life \(line 3\)"):
+        assert mask_of_tested(table, data).tolist() == [True, False, False, True]
+    with pytest.raises(InputError, match="line 3.*yet 'e' is filled"):
+        mask_of_tested(*given_table("t,e / 5,1 / ,0", event="e"))
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [(101, 0, 1), (202, 0, 1), (303, 0, 1), (900, 1, 5)],
+        [(101, 1, 1), (202, 1, 1), (303, 1, 1), (1000, 1, 7)],
+        [(101, 1, 1), (900, 1, 4), (500, 0, 900), (600, 0, 50)],
+        [(101, 1, 1), (202, 1, 1), (">303", 0, 20)],
+    ],
+)
+def test_counts_give_the_messages_of_repeated_rows(given_table, rows):
+    heard = []
+    for table in (rows, [(t, e, 1) for t, e, n in rows for _ in range(n)]):
+        text = " / ".join(["t,e,n", *(",".join(map(str, row)) for row in table)])
+        event = None if ">" in text else "e"
+        with collected() as findings:
+            read_lives(*given_table(text, event=event, weight="n"))
+        heard.append(findings)
+    assert heard[0] == heard[1] and (heard[0].warnings or heard[0].notices)

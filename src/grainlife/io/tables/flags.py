@@ -9,6 +9,7 @@ _LASTED = {
     *("runout", "ro", "s", "suspended", "suspension", "censored", "c", "survived", "unbroken"),
     *("pass", "passed", "p", "success", "ok", "intact", "notfailed", "nofailure"),
 }
+_NONE = {"none", "nil", "nothing", "nocrack", "nofracture", "running", "stopped", "inservice"}
 _NAMES_SURVIVAL = re.compile(
     r"cens|runout|suspen|surviv|intact|unbroken|notfail|nofail|^ro$|alive|^pass(ed)?$|^ok$"
 )
@@ -42,3 +43,9 @@ def names_survival(column: str) -> bool:
 
 def names_failure(column: str) -> bool:
     return bool(_NAMES_FAILURE.search(_word(column))) and not names_survival(column)
+
+
+def says_none(cell: str) -> bool:
+    """Whether a cell in a column of failure modes says that nothing failed."""
+    word = _word(cell)
+    return word in _NO | _NONE or (word in _LASTED and len(word) > 1)

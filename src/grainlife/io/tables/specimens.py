@@ -1,26 +1,33 @@
 """A table of specimens as covariates and lives, by the roles that the `data.` keys give."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from grainlife.io.tables.flags import flag_meanings, names_failure, names_survival
+from grainlife.io.tables.covariates import result_columns, usable_covariates
+from grainlife.io.tables.events import flagged_failures, named_failures
 from grainlife.io.tables.grid import name_key
-from grainlife.io.tables.numbers import is_blank
-from grainlife.io.tables.table import Table
-from grainlife.problems import InputError, check_choice, notice, warn
+from grainlife.io.tables.table import Table, as_list
+from grainlife.problems import (
+    InputError,
+    check_choice,
+    check_number,
+    collected,
+    listed,
+    notice,
+    warn,
+)
 from grainlife.survival.lives import Lives
 
 COLUMN_ROLES = (
-    *("time", "event", "entry", "weight", "strata", "group", "id", "split"),
-    *("image", "mask", "pixel_size", "stress", "temperature", "series", "last_intact"),
-    *("load_ratio", "tensile_strength"),
-)
+    "time", "event", "entry", "weight", "strata", "group", "id", "split",
+    "image", "mask", "pixel_size", "stress", "temperature", "series", "last_intact",
+    "load_ratio", "tensile_strength",
+)  # fmt: skip
 NUMBER_OR_COLUMN = ("pixel_size", "load_ratio", "tensile_strength")
 _BEYOND = r"^(>=?|≥)\s*|\s*\+$"
 """Marks a life as a run-out: >1e7 or 1e7+."""
@@ -37,45 +44,75 @@ def column_roles(data: Mapping[Any, Any]) -> dict[str, str]:
 
 
 def choose_covariates(table: Table, data: Mapping[Any, Any]) -> list[str]:
-    roles = {f"data.{role}": name for role, name in column_roles(data).items()}
-    if data["covariates"] is None:
-        roles |= {f"unused {name}": name for name in _unclaimed_results(table, data)}
-    names = table.covariate_names(data["covariates"], roles)
-    for key in ("time", "event", "last_intact", "split", "image", "strata"):
-        role = f"data.{key}"
-        if role in roles and table.column(roles[role]) in names:
+    """The columns of `data.covariates` or, without it, all that can serve and have no role."""
+    roles = {role: table.column(name, f"data.{role}") for role, name in column_roles(data).items()}
+    asked = data.get("covariates")
+    if asked is None:
+        free = [name for name in table.columns if name not in roles.values()]
+        asked = usable_covariates(table, free, roles, _failed_if_known(table, data))
+        if asked:
+            notice(
+                f"data.covariates was not given, so these were taken: {listed(asked, 40)}.",
+                code="covariates_taken",
+            )
+    names = table.covariate_names(asked, {})
+    for role in ("time", "event", "last_intact", "split", "image", "strata"):
+        if roles.get(role) in names:
             raise InputError(
-                f"{roles[role]!r} is {role}, so it cannot be a covariate too. "
+                f"{roles[role]!r} is data.{role}, so it cannot be a covariate too. "
                 "Take it out of data.covariates."
             )
     return names
 
 
-def _unclaimed_results(table: Table, data: Mapping[Any, Any]) -> list[str]:
-    """Columns that look as if they say which tests failed, and that have no role."""
-    claimed = {name_key(name) for name in column_roles(data).values()}
-    found = []
-    for name in (name for name in table.columns if name_key(name) not in claimed):
-        cells = {cell for cell in set(table.text(name, blank=True)) if not is_blank(cell)}
-        meanings = set(flag_meanings(cells).values())
-        named = names_failure(name) or names_survival(name)
-        if (
-            None not in meanings
-            and len(meanings) > 1
-            and (named or {"failed", "lasted"} <= meanings)
-        ):
-            found.append(name)
-    return found
+def _failed_if_known(table: Table, data: Mapping[Any, Any]) -> np.ndarray:
+    """For each row of the table: 1 if it failed, 0 if it ran out, NaN if it was not tested."""
+    failed = np.full(len(table), np.nan)
+    # The caller reads the lives itself, and hears then what there is to say about them.
+    with collected(), suppress(InputError):
+        tested = tested_rows(table, data)
+        failed[tested] = read_lives(table.keep(tested), data).event
+    return failed
+
+
+def tested_rows(table: Table, data: Mapping[Any, Any]) -> np.ndarray:
+    """The rows to learn from, as a mask: those with a life, and a count above 0.
+
+    The others can be predicted. Give `table.keep(mask)` to `read_lives`.
+    """
+    roles = column_roles(data)
+    time = table.column(roles["time"], "data.time")
+    counted = np.ones(len(table), dtype=bool)
+    if "weight" in roles:
+        counted = table.numbers(table.column(roles["weight"], "data.weight"), blank=True) != 0
+    untested = table.blanks(time) & counted
+    if "event" in roles:
+        event = table.column(roles["event"], "data.event")
+        problem = f"is not a life, yet {event!r} is filled. Fill in both, or neither."
+        table.require(~untested | table.blanks(event), time, problem)
+    if not (counted & ~untested).any():
+        raise InputError(f"{table.path}, column {time!r} holds no life to learn from.")
+    for rows, why, code in (
+        (untested, "no life", "rows_without_life"),
+        (~counted, "a count of 0", "zero_counts"),
+    ):
+        if rows.any():
+            notice(
+                f"{rows.sum()} rows have {why} ({table.lines(rows)}). "
+                "They are predicted, not learnt from.",
+                code=code,
+            )
+    return counted & ~untested
 
 
 def read_lives(table: Table, data: Mapping[Any, Any]) -> Lives:
+    """The lives in a table whose every row was tested; see `tested_rows`."""
     roles = column_roles(data)
     time = table.numbers(table.column(roles["time"], "data.time"), strip=_BEYOND)
     table.require(time >= 0, roles["time"], "is not a possible life. Give a time of 0 or more.")
     beyond = pd.Series(table.text(roles["time"])).str.replace(_BEYOND, "", regex=True)
     beyond = beyond.to_numpy() != table.text(roles["time"])
-    event = _events(table, data, beyond)
-    entry = weight = None
+    entry, weight = None, np.ones(len(table))
     if "entry" in roles:
         entry = table.numbers(table.column(roles["entry"], "data.entry"))
         problem = f"must be 0 or more, and less than the row's {roles['time']}."
@@ -84,7 +121,13 @@ def read_lives(table: Table, data: Mapping[Any, Any]) -> Lives:
         weight = table.numbers(table.column(roles["weight"], "data.weight"))
         table.require(weight > 0, roles["weight"], "is not above 0. Correct it or remove the row.")
         if (weight % 1).any():
-            notice("Weights count as numbers of specimens: scaling them all changes the intervals.")
+            notice(
+                "Weights count as numbers of specimens: scaling them all changes the intervals.",
+                code="fractional_weights",
+            )
+    event = _events(table, data, beyond, weight)
+    if data.get("run_out_at") is not None:
+        event = event & ~_stopped(time, weight, data["run_out_at"])
     last_intact = None
     if "last_intact" in roles:
         column = table.column(roles["last_intact"], "data.last_intact")
@@ -96,68 +139,98 @@ def read_lives(table: Table, data: Mapping[Any, Any]) -> Lives:
     lives = Lives(time, event, entry=entry, weight=weight, group=group, last_intact=last_intact)
     if entry is not None and "id" in roles:
         _check_histories(table, lives, roles)
-    _warn_if_swapped(lives, roles)
+    _check_piled_failures(lives, roles, stated=data.get("event") == "none")
     return lives
 
 
-def _events(table: Table, data: Mapping[Any, Any], beyond: np.ndarray) -> np.ndarray:
-    roles = column_roles(data)
+def _events(
+    table: Table, data: Mapping[Any, Any], beyond: np.ndarray, weight: np.ndarray
+) -> np.ndarray:
+    roles, values = column_roles(data), as_list(data.get("failure_value"))
     if "event" not in roles:
+        if values and data.get("event") != "none":
+            raise InputError("data.failure_value needs data.event, the column that holds it.")
         if beyond.any():
-            notice(f"{beyond.sum()} lives written as >time or time+ were taken as run-outs.")
-        for name in _unclaimed_results(table, data) if data["event"] != "none" else []:
+            notice(
+                f"{weight[beyond].sum():g} lives written as >time or time+ were taken as run-outs.",
+                code="marked_run_outs",
+            )
+        free = [name for name in table.columns if name not in map(table.column, roles.values())]
+        for name in result_columns(table, free) if data.get("event") != "none" else []:
             warn(
                 f"data.event is not set, so every plain life counts as a failure, but column "
-                f"{name!r} seems to mark run-outs. If it does, set data.event={name}."
+                f"{name!r} seems to mark run-outs. If it does, set data.event={name}.",
+                code="event_not_set",
             )
         return ~beyond
     column = table.column(roles["event"], "data.event")
-    if data["failure_value"] is not None:
-        table.require(~table.blanks(column), column, "is not a result. Fill it in.")
-        failed = _equal_flag(table, column, str(data["failure_value"]))
+    if values:
+        failed = named_failures(table, column, values, weight)
     else:
-        flags = table.flags(column)
-        if names_survival(column) and np.isin(flags, ["yes", "no"]).any():
-            raise InputError(
-                f"{table.path}, column {column!r}: by its name, 1 or yes could mean a run-out. Say "
-                "which value marks a failure: data.failure_value=0 if 1 is a run-out, else 1."
-            )
-        failed = np.isin(flags, ["yes", "failed"])
+        failed = flagged_failures(table, column)
     table.require(
         ~(failed & beyond), roles["time"], f"is a run-out, but {column!r} says failed. Correct one."
     )
     return failed
 
 
-def _equal_flag(table: Table, column: str, value: str) -> np.ndarray:
-    """Rows that say `value`; yes, true and 1 are one value. All others must say one other."""
-    cells = table.text(column)
-    meanings = flag_meanings({*cells, value})
-    words = np.array([meanings[cell] or name_key(cell) for cell in cells])
-    wanted = meanings[value] or name_key(value)
-    if len({*words, wanted}) > 2:
-        raise InputError(
-            f"{table.path}, column {column!r} must hold data.failure_value ({value}) and one other "
-            f"value, but holds: {', '.join(sorted(set(cells))[:8])}."
-        )
-    return words == wanted
+def _stopped(time: np.ndarray, weight: np.ndarray, limits: Any) -> np.ndarray:
+    """The rows that reached the one limit of `data.run_out_at`, or equal one of several."""
+    several = isinstance(limits, Iterable) and not isinstance(limits, str)
+    ends = [
+        check_number("data.run_out_at", end, low=0) for end in (limits if several else [limits])
+    ]
+    stopped = np.isin(time, ends) | (time >= max(ends, default=np.inf))
+    notice(
+        f"{weight[stopped].sum():g} lives that reached data.run_out_at were taken as run-outs.",
+        code="marked_run_outs",
+    )
+    return stopped
 
 
-def _warn_if_swapped(lives: Lives, roles: Mapping[str, str]) -> None:
-    """Run-outs pile up at the time when tests are stopped. Failures do not."""
-    failures, others = lives.time[lives.event & ~lives.inspected], lives.time[~lives.event]
-    commonest, count = 0.0, 0
-    if len(failures):
-        commonest, count = max(
-            zip(*np.unique(failures, return_counts=True), strict=True), key=lambda pair: pair[1]
-        )
-    piled = count >= max(3, len(failures) / 3) and len(others) and commonest > np.median(others)
-    if piled and len(np.unique(others)) > len(others) / 2:
+def _check_piled_failures(lives: Lives, roles: Mapping[str, str], *, stated: bool) -> None:
+    """Run-outs pile up at the time when tests are stopped. Failures do not.
+
+    `stated` is true if the user has said that every test failed.
+    """
+    exact = lives.event & ~lives.inspected
+    if not exact.any():
+        return
+    times, codes = np.unique(lives.time[exact], return_inverse=True)
+    counts = np.bincount(codes, lives.weight[exact])
+    others, other_counts = lives.time[~lives.event], lives.weight[~lives.event]
+    commonest, count = times[counts.argmax()], counts.max()
+    piled = count >= max(3, counts.sum() / 3)
+    scattered = len(np.unique(others)) > other_counts.sum() / 2
+    if piled and scattered and other_counts[others < commonest].sum() > other_counts.sum() / 2:
         warn(
-            f"{count} of the {len(failures)} failures are at exactly {commonest:.6g}, and the "
+            f"{count:g} of the {counts.sum():g} failures are at exactly {commonest:.6g}, and the "
             f"run-outs are scattered before it. Is {roles.get('event')!r} the wrong way round? "
-            "If so, set data.failure_value=0."
+            "If so, set data.failure_value to its other value, as in data.failure_value=0.",
+            code="flags_swapped",
         )
+    elif not stated and (limit := _round_limit(times, counts)) is not None:
+        fix = f"correct column {roles['event']!r}" if "event" in roles else "set data.event"
+        warn(
+            f"{counts[limit]:g} lives of exactly {times[limit]:,.10g} are counted as failures, but "
+            f"look like run-outs: tests stopped at a limit. If they are, {fix}, or set "
+            f"data.run_out_at={times[limit]:.10g}.",
+            code="unflagged_run_outs",
+        )
+
+
+def _round_limit(times: np.ndarray, counts: np.ndarray) -> int | None:
+    """The place among the sorted `times` of a round life that too many tests share."""
+    is_round = np.array([time > 0 and float(f"{time:.2g}") == time for time in times])
+    # Where all lives are coarse, as in whole weeks, ties are no surprise.
+    coarse = is_round.mean() > 0.5
+    for place in np.flatnonzero(is_round & (counts >= 2))[::-1]:
+        rest = np.delete(counts, place)
+        last = place == len(times) - 1
+        usual = max(rest, default=0) if coarse or not last else 1
+        if counts[place] >= (3 if coarse or not last else 2) * max(usual, 1):
+            return int(place)
+    return None
 
 
 def _linked_rows(table: Table, roles: Mapping[str, str]) -> np.ndarray | None:
@@ -169,6 +242,9 @@ def _linked_rows(table: Table, roles: Mapping[str, str]) -> np.ndarray | None:
     ]
     if len(labels) < 2:
         return labels[0] if labels else None
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
     nodes = 2 * len(table)
     links = coo_array((np.ones(len(table)), (labels[0], len(table) + labels[1])), (nodes, nodes))
     return connected_components(links, directed=False)[1][labels[0]]
@@ -234,12 +310,14 @@ class Specimens:
         repeats = repeats & bool(self.image_columns)
         if repeats.any():
             notice(
-                f"{repeats.sum()} rows are further images of a specimen, whose life counts once."
+                f"{repeats.sum()} rows are further images of a specimen, whose life counts once.",
+                code="repeated_images",
             )
         if "entry" not in self.roles and pd.Series(ids[~repeats]).duplicated().any():
             warn(
                 f"Some values of {self.roles['id']!r} stand on several rows, which were counted as "
-                "separate tests. If they are one test, keep one row or set data.entry."
+                "separate tests. If they are one test, keep one row or set data.entry.",
+                code="repeated_ids",
             )
         return ~repeats
 
@@ -250,7 +328,9 @@ def read_specimens(
     """Apply `data.missing` to the covariates, and add the strata under the name `strata`."""
     roles = {role: table.column(name, f"data.{role}") for role, name in column_roles(data).items()}
     blank = covariates.isna().to_numpy()
-    rule = check_choice("data.missing", data["missing"], ("impute", "error", "drop"))
+    rule = check_choice(
+        "data.missing", data.get("missing") or "impute", ("impute", "error", "drop")
+    )
     if rule == "error" and blank.any():
         column = int(np.argmax(blank.any(axis=0)))
         name = covariates.attrs.get("sources", covariates.columns)[column]
@@ -259,7 +339,10 @@ def read_specimens(
     if not usable.any():
         raise InputError(f"Every row of {table.path} has a blank. Use data.missing=impute.")
     if not usable.all():
-        notice(f"{np.sum(~usable)} rows with a blank covariate were dropped (data.missing=drop).")
+        notice(
+            f"{np.sum(~usable)} rows with a blank covariate were dropped (data.missing=drop).",
+            code="rows_dropped",
+        )
     if strata:
         table.require(~table.blanks(roles["strata"]), roles["strata"], "is not a stratum.")
         covariates = covariates.assign(**{strata: table.categories(roles["strata"])})

@@ -74,6 +74,12 @@ class Table:
         column = f", column {self.column(name)!r}" if name else ""
         return f"{self.path}, {unit} {self._cells.index[position]}{column}"
 
+    def lines(self, rows: np.ndarray) -> str:
+        """Where the kept rows of a mask stand in the file, for a message."""
+        unit = "line" if self._grid.delimiter else "row"
+        numbers = self._cells.index[np.asarray(rows, dtype=bool)]
+        return f"{unit}{'s' * (len(numbers) > 1)} {listed(numbers)}"
+
     def refuse(self, bad: np.ndarray, name: str, problem: str) -> NoReturn:
         """Raise for the first row where `bad` holds. `problem` follows the cell's text."""
         first = int(np.argmax(bad))
