@@ -1,4 +1,4 @@
-max_epochs: 500    # an epoch is one exact step on all rows
+max_epochs: auto   # each is one exact step on all rows; auto is 500, or 15 for a network on pictures
 patience: 40       # stop after this many epochs without a better held-out loss
 batch_rows: null   # rows in memory at once; null chooses. The result does not depend on it
 precision: 32      # bits in the network while training: 32 or 64

@@ -6,7 +6,7 @@ start as the same near-identity map. MMD is measured in units of the source's sp
 gains nothing. And training keeps only states in which rows have kept their order and spread.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import lightning
@@ -14,15 +14,16 @@ import numpy as np
 import torch
 from scipy.stats import rankdata
 
+from grainlife.problems import InputError, check_choice, check_count, check_number
 from grainlife.transfer.alignment import Layers, apply_layers
-from grainlife.transfer.mmd import mmd_squared
+from grainlife.transfer.mmd import ESTIMATORS, mmd_squared
 
 CHECK_EVERY = 5
 LEAST_ORDER_KEPT = 0.9
 LEAST_SPREAD_KEPT = 0.5
 _BATCH_ROWS = 96
 _INPUT_GAIN = 0.4
-_LEARNING_RATE = 0.003
+_GRADES = ("source", "target")
 
 
 def order_kept(before: np.ndarray, after: np.ndarray) -> float:
@@ -67,11 +68,89 @@ def _near_identity(width: int, depth: int, rng: np.random.Generator) -> list[np.
     return [*layers, np.linalg.pinv(np.linalg.multi_dot([np.eye(width), *layers]))]
 
 
-class TwoLevelAutoencoder(lightning.LightningModule):
-    """Loss: both reconstruction errors, plus `weight` times MMD² on each layer and the output.
+class MMDAutoencoder(lightning.LightningModule):
+    """Maps the rows of two grades to one distribution, with an autoencoder for each.
 
-    Rows come standardised within their own grade. `weakness` rates the target's rows, so that the
-    order of the specimens as a whole is guarded as well as that of each column.
+    The loss is both reconstruction errors, plus `weight` times MMD² on each hidden layer and on
+    the output. A batch is a pair (source rows, target rows), each of shape (rows, columns) and
+    standardised within its own grade. It logs `train/loss`, `val/loss` and each term of them.
+
+    Args:
+        columns: the width of a row.
+        weight: of the MMD terms.
+        depth: how many hidden layers each autoencoder has.
+        estimator: of MMD: "quadratic" uses every pair of rows, and "linear" neighbouring ones.
+        learning_rate: Adam's.
+        seed: of the near-identity map at which both autoencoders start.
+
+    >>> MMDAutoencoder(3)(torch.zeros(5, 3), grade="target").shape
+    torch.Size([5, 3])
+    """
+
+    def __init__(
+        self,
+        columns: int,
+        *,
+        weight: float = 1.0,
+        depth: int = 2,
+        estimator: str = "quadratic",
+        learning_rate: float = 0.003,
+        seed: int = 0,
+    ) -> None:
+        super().__init__()
+        self.weight = check_number("weight", weight, 0)
+        self.estimator = check_choice("estimator", estimator, ESTIMATORS)
+        self.learning_rate = check_number("learning_rate", learning_rate, 0, strict=True)
+        self.save_hyperparameters(ignore=["source", "target", "weakness"])  # a subclass's rows
+        self._rng = np.random.default_rng(seed)
+        start = _near_identity(
+            check_count("columns", columns), check_count("depth", depth), self._rng
+        )
+        self.coders = torch.nn.ModuleList([_Autoencoder(start), _Autoencoder(start)])
+
+    def forward(self, rows: torch.Tensor, grade: str = "target") -> torch.Tensor:
+        """Rows (rows, columns) of the "source" or the "target" grade, in the shared space."""
+        coder = self.coders[_GRADES.index(check_choice("grade", grade, _GRADES))]
+        return coder(rows.to(self.dtype))[-1]
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        return torch.optim.Adam(self.parameters(), lr=self.learning_rate)
+
+    def terms(self, batch: Sequence[torch.Tensor]) -> dict[str, torch.Tensor]:
+        """The `loss` of a batch, and its terms before weighting."""
+        if len(batch) != 2 or min(map(len, batch)) < 2:
+            raise InputError("A batch must be (source rows, target rows), two or more of each.")
+        rows = [part.to(self.dtype) for part in batch]
+        source, target = (coder(x) for coder, x in zip(self.coders, rows, strict=True))
+        terms = {
+            "reconstruction_source": (source[-1] - rows[0]).square().mean(),
+            "reconstruction_target": (target[-1] - rows[1]).square().mean(),
+        }
+        for depth, (ours, theirs) in enumerate(zip(source, target, strict=True), start=1):
+            unit = ours.var(dim=0).mean().sqrt() + 1e-6
+            name = "mmd_output" if depth == len(source) else f"mmd_hidden_{depth}"
+            terms[name] = mmd_squared(ours / unit, theirs / unit, self.estimator)
+        weighted = [self.weight * x if name.startswith("mmd") else x for name, x in terms.items()]
+        return terms | {"loss": torch.stack(weighted).sum()}
+
+    def _logged_loss(self, batch: Sequence[torch.Tensor], stage: str) -> torch.Tensor:
+        terms = self.terms(batch)
+        named = {f"{stage}/{name}": value for name, value in terms.items()}
+        self.log_dict(named, on_step=False, on_epoch=True, batch_size=len(batch[1]), sync_dist=True)
+        return terms["loss"]
+
+    def training_step(self, batch: Sequence[torch.Tensor], batch_idx: int) -> torch.Tensor:
+        return self._logged_loss(batch, "train")
+
+    def validation_step(self, batch: Sequence[torch.Tensor], batch_idx: int) -> torch.Tensor:
+        return self._logged_loss(batch, "val")
+
+
+class TwoLevelAutoencoder(MMDAutoencoder):
+    """The MMD autoencoder of two given grades, which stops before it scrambles or collapses them.
+
+    `weakness` gives the risk of the target's rows, so that the order of the specimens as a whole
+    is guarded as well as that of each column. `options` are those of `MMDAutoencoder`.
     """
 
     def __init__(
@@ -79,48 +158,27 @@ class TwoLevelAutoencoder(lightning.LightningModule):
         source: np.ndarray,
         target: np.ndarray,
         *,
-        weight: float = 1.0,
-        depth: int = 2,
-        estimator: str = "quadratic",
         weakness: Callable[[np.ndarray], np.ndarray] | None = None,
-        seed: int = 0,
+        **options: Any,
     ) -> None:
-        super().__init__()
-        self._rng = np.random.default_rng(seed)
-        start = _near_identity(source.shape[1], depth, self._rng)
-        self.coders = torch.nn.ModuleList([_Autoencoder(start), _Autoencoder(start)])
-        self._rows, self._weight, self._estimator = (source, target), weight, estimator
-        self._weakness = weakness
-        self._terms: dict[str, float] = {}
+        super().__init__(source.shape[1], **options)
+        self._rows, self._risk = (source, target), weakness
+        self._latest: dict[str, torch.Tensor] = {}
         self.epoch = 0
         identity = [[np.eye(source.shape[1]), np.zeros(source.shape[1])]]
         self.kept: list[Layers] = [identity, identity]
         """The source's and the target's layers, as of the last state that passed the guards."""
         self.stopped_by: str | None = None
 
-    def configure_optimizers(self) -> torch.optim.Optimizer:
-        return torch.optim.Adam(self.parameters(), lr=_LEARNING_RATE)
+    def batches(self, count: int) -> Iterator[list[torch.Tensor]]:
+        """Random rows of each grade."""
+        for _ in range(count):
+            drawn = [x[self._rng.permutation(len(x))[:_BATCH_ROWS]] for x in self._rows]
+            yield [torch.as_tensor(rows).to(self.dtype) for rows in drawn]
 
-    def training_step(self, batch: Any, batch_idx: int) -> torch.Tensor:
-        like = next(self.parameters())
-        batches = [
-            torch.as_tensor(x[self._rng.permutation(len(x))[:_BATCH_ROWS]]).to(like)
-            for x in self._rows
-        ]
-        source, target = (coder(x) for coder, x in zip(self.coders, batches, strict=True))
-        terms = {
-            "reconstruction_source": (source[-1] - batches[0]).square().mean(),
-            "reconstruction_target": (target[-1] - batches[1]).square().mean(),
-        }
-        for depth, (ours, theirs) in enumerate(zip(source, target, strict=True), start=1):
-            unit = ours.var(dim=0).mean().sqrt() + 1e-6
-            name = "mmd_output" if depth == len(source) else f"mmd_hidden_{depth}"
-            terms[name] = mmd_squared(ours / unit, theirs / unit, self._estimator)
-        self._terms = {f"autoencoder/{name}": value.item() for name, value in terms.items()}
-        weights = [self._weight if name.startswith("mmd") else 1.0 for name in terms]
-        return torch.stack(
-            [w * term for w, term in zip(weights, terms.values(), strict=True)]
-        ).sum()
+    def training_step(self, batch: Sequence[torch.Tensor], batch_idx: int) -> torch.Tensor:
+        self._latest = self.terms(batch)
+        return self._latest.pop("loss")
 
     def on_train_batch_end(self, *_: Any) -> None:
         if self.epoch % CHECK_EVERY == 0:
@@ -142,12 +200,12 @@ class TwoLevelAutoencoder(lightning.LightningModule):
                 return "collapse"
             if order_kept(before, after) < LEAST_ORDER_KEPT:
                 return "scrambling"
-        if self._weakness:
+        if self._risk:
             target = self._rows[1]
-            before, after = (self._weakness(x) for x in (target, apply_layers(layers[1], target)))
+            before, after = (self._risk(x) for x in (target, apply_layers(layers[1], target)))
             if order_kept(before[:, None], after[:, None]) < LEAST_ORDER_KEPT:
                 return "scrambling"
         return None
 
     def statistics(self) -> dict[str, float]:
-        return self._terms
+        return {f"autoencoder/{name}": value.item() for name, value in self._latest.items()}

@@ -24,7 +24,13 @@ class AutologisticLayer(nn.Module):
     penalty for one small linear solve, however many steps the solver took.
 
     Input (..., rows, columns), from 0 to 1. Output (..., len(names)). The work is in float64 on
-    the CPU. The options are those of `Autologistic`.
+    the CPU.
+
+    Args:
+        order: 1 to 4, for 4, 8, 12 or 24 neighbours.
+        tied: whether opposite neighbours share one coefficient.
+        boundary: "interior" scores the pixels that have all their neighbours; "periodic" wraps.
+        penalty: the L1 penalty per pixel.
 
     >>> images = torch.rand(3, 16, 16, requires_grad=True)
     >>> AutologisticLayer(order=1)(images).shape
@@ -41,8 +47,10 @@ class AutologisticLayer(nn.Module):
 
     def forward(self, images: Tensor, penalty: Tensor | float | None = None) -> Tensor:
         """A `penalty` given here replaces the layer's own, and may require a gradient."""
+        given = self.penalty if penalty is None else penalty
+        # On the CPU first: Apple's GPUs have no float64.
         strength = torch.as_tensor(
-            self.penalty if penalty is None else penalty, dtype=torch.float64
+            given.cpu() if isinstance(given, Tensor) else given, dtype=torch.float64
         )
         if strength.numel() != 1:
             raise InputError("Give one penalty for all images.")
@@ -60,6 +68,16 @@ class TrainableFeatures(nn.Module):
 
     A pixel's share of phase 1 is sigmoid((grey - threshold) / softness). The parameters are
     `threshold` and `log_penalty`, which starts from the layer's penalty.
+
+    Input (..., rows, columns). Output (..., len(names)).
+
+    Args:
+        layer: the autologistic model of the soft phases.
+        threshold: the grey level at which training starts.
+        softness: the width, in grey level, of the step between the phases.
+
+    >>> TrainableFeatures(AutologisticLayer(order=1))(torch.rand(3, 16, 16)).shape
+    torch.Size([3, 4])
     """
 
     def __init__(
@@ -114,5 +132,5 @@ class _Solution(torch.autograd.Function):
             by_penalty += direction[1:] @ np.sign(solution[1:])
             if by_pixel is not None:
                 loss = PixelLoss(_array(images[k]), ctx.around)
-                by_pixel[k] = torch.from_numpy(loss.mixed_derivative(solution, direction))
+                by_pixel[k] = images.new_tensor(loss.mixed_derivative(solution, direction))
         return by_pixel, torch.full_like(penalty, by_penalty), None

@@ -1,5 +1,6 @@
-"""The Lightning module. An epoch is one exact step on the full risk sets."""
+"""The fast fit for tables: many small networks side by side, one exact step an epoch."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,8 @@ from grainlife.survival.metrics.ranking import harrell
 from grainlife.survival.network import Architecture
 
 CHECK_EVERY = 5
+LOGGED_AS = {"loss/train": "train/loss", "loss/held_out": "val/loss"}
+"""The names that callbacks and loggers know each curve by, as in `SurvivalModule`."""
 
 
 @dataclass(frozen=True)
@@ -157,12 +160,18 @@ class LifeModule(lightning.LightningModule):
         )
         return self._tensor(loss / self._totals + penalty.sum(axis=-1))
 
+    def batches(self, count: int) -> Sequence[int]:
+        """Every step takes all of the problem's rows, so a batch is only its number."""
+        return range(count)
+
     def training_step(self, batch: Any, batch_idx: int) -> None:
         if self.skip:
             return
         scores, loss, gradient = self.loss_and_gradient()
         if int(self.epoch) % CHECK_EVERY == 0:
             self._check(scores, loss)
+        if not self.trainer.barebones:
+            self.log_dict({LOGGED_AS[tag]: x for tag, x in self.latest.items()}, batch_size=1)
         self.weights.grad = gradient
         self.optimizers().step()  # type: ignore[union-attr]
         self.epoch += 1

@@ -15,7 +15,7 @@ from grainlife.survival.training import Training
 
 _L1_TIMES_ROOT_ROWS = (0.02, 0.06, 0.18)
 _MANY_ROWS = 50_000
-_DOUBT = 2.0
+_LUCK = 2.0
 """In log likelihood: about what the best of many epochs and penalties gains by luck."""
 
 
@@ -78,7 +78,7 @@ def fit_network(
 ) -> NetworkFit:
     module = LifeModule(problem, patience=training.patience, batch_rows=training.batch_rows)
     fingerprint = _fingerprint(problem, training) if training.resume_folder else None
-    epochs = training.max_epochs + 1  # an epoch's check judges the weights that it began with
+    epochs = training.epochs() + 1  # an epoch's check judges the weights that it began with
     train(module, training, epochs=epochs, log_every=CHECK_EVERY, fingerprint=fingerprint)
     best = int(module.best_loss.argmin())
     weights = module.best_weights.cpu().double().chunk(problem.candidates)[best].numpy().copy()
@@ -86,15 +86,13 @@ def fit_network(
     gain = np.nan
     if problem.held_out is not None and linear.held_out_losses is not None:
         losses = problem.held_out.losses(ensemble(problem.z), ensemble.extra)
-        gain = clear_gain(problem.held_out.lives, linear.held_out_losses, losses, _DOUBT)
+        gain = clear_gain(problem.held_out.lives, linear.held_out_losses, losses, _LUCK)
     return NetworkFit(ensemble, penalties[best], int(module.best_epoch[best]), gain)
 
 
 def _fingerprint(problem: Problem, training: Training) -> str:
-    settings = (
-        *(problem.architecture, problem.optimizer, problem.learning_rate, problem.seed),
-        *(training.max_epochs, training.patience, training.precision),
-    )
+    settings = [problem.architecture, problem.optimizer, problem.learning_rate, problem.seed]
+    settings += [training.epochs(), training.patience, training.precision]
     digest = hashlib.sha256(repr(settings).encode())
     arrays = (problem.z, problem.family.weights, problem.start, problem.l1, problem.free)
     for values in (*arrays, *vars(problem.family.lives).values()):
