@@ -1,6 +1,5 @@
 """The `grainlife` command: a config in, one task out."""
 
-import os
 import sys
 import tempfile
 from collections.abc import Sequence
@@ -9,71 +8,98 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from grainlife.problems import InputError
+from grainlife.processes import is_first_process
 
 if TYPE_CHECKING:
     from omegaconf import DictConfig
 
 USER_MISTAKE, SYSTEM_FAILURE, INTERRUPTED = 2, 1, 130
 
+_SWITCHES = {"-h": "help", "--help": "help", "--version": "version", "--resolve": "resolve"}
+_SWITCHES |= {"-m": "multirun", "--multirun": "multirun"}
+_WITH_A_VALUE = {"-c": "cfg", "--cfg": "cfg", "-p": "package", "--package": "package"}
+_WITH_A_VALUE |= {"-cd": "config_dir", "--config-dir": "config_dir"}
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command with these words (default: the command line) and return its status."""
-    words = list(sys.argv[1:] if argv is None else argv)
-    flags = {word for word in words if word.startswith("-")}
-    words = [word for word in words if word not in flags]
     try:
-        return _dispatch(words, flags)
+        _dispatch(*_words_and_flags(sys.argv[1:] if argv is None else argv))
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         return USER_MISTAKE
     except OSError as error:
-        print(
-            f"Error: {error}\nNothing was replaced. Check disk space and rights.", file=sys.stderr
-        )
+        print(f"Error: {error}\n{_notes(error)}Check disk space and rights.", file=sys.stderr)
         return SYSTEM_FAILURE
     except MemoryError:
         print("Error: out of memory. Use fewer rows or smaller images.", file=sys.stderr)
         return SYSTEM_FAILURE
-    except KeyboardInterrupt:
-        print("Stopped. Earlier results are unchanged.", file=sys.stderr)
+    except KeyboardInterrupt as stop:
+        print(f"Stopped. {_notes(stop)}".strip(), file=sys.stderr)
         return INTERRUPTED
-
-
-def _dispatch(words: list[str], flags: set[str]) -> int:
-    if unknown := flags - {"-h", "--help", "--version", "-m", "--multirun"}:
-        raise InputError(f"{min(unknown)} is not an option. Write KEY=VALUE, or see --help.")
-    if "--version" in flags:
-        print(f"grainlife {metadata.version('grainlife')}")
-    elif flags & {"-h", "--help"}:
-        from grainlife.usage import usage
-
-        print(usage(words))
-    elif flags:
-        from grainlife.sweep import run_sweep
-
-        run_sweep(words, run)
-    else:
-        from grainlife.config import load_config
-
-        run(load_config(words))
     return 0
 
 
-def _is_secondary_process(cfg: "DictConfig") -> bool:
-    """Under DDP every process runs the whole task, and only the first keeps its results."""
-    trainer = cfg.get("trainer", {})
-    several = trainer.get("devices", 1) != 1 or trainer.get("num_nodes", 1) != 1
-    ranks = ("RANK", "LOCAL_RANK", "NODE_RANK", "SLURM_PROCID")
-    return several and any(os.environ.get(name, "0") != "0" for name in ranks)
+def _notes(error: BaseException) -> str:
+    return "".join(f"{note} " for note in getattr(error, "__notes__", []))
+
+
+def _words_and_flags(argv: Sequence[str]) -> tuple[list[str], dict[str, str]]:
+    """The KEY=VALUE words, and the flags by name. They are those of any Hydra program."""
+    words, flags, rest = [], {}, iter(argv)
+    for word in rest:
+        flag, _, value = word.partition("=")
+        if not word.startswith("-"):
+            words.append(word)
+        elif word in _SWITCHES:
+            flags[_SWITCHES[word]] = ""
+        elif flag not in _WITH_A_VALUE:
+            raise InputError(f"{word} is not an option. Write KEY=VALUE, or see --help.")
+        elif value := value or next(rest, ""):
+            flags[_WITH_A_VALUE[flag]] = value
+        else:
+            raise InputError(f"{flag} needs a value; see --help.")
+    if "cfg" not in flags and flags.keys() & {"resolve", "package"}:
+        raise InputError("--resolve and --package go with --cfg job.")
+    return words, flags
+
+
+def _dispatch(words: list[str], flags: dict[str, str]) -> None:
+    config_dir = Path(flags["config_dir"]).expanduser().resolve() if "config_dir" in flags else None
+    if config_dir and not config_dir.is_dir():
+        raise InputError(f"There is no folder {config_dir}. Check --config-dir.")
+    if "version" in flags:
+        print(f"grainlife {metadata.version('grainlife')}")
+    elif "help" in flags:
+        from grainlife.usage import usage
+
+        print(usage(words))
+    elif "cfg" in flags:
+        from grainlife.config import config_text
+
+        package, resolve = flags.get("package"), "resolve" in flags
+        print(
+            config_text(
+                words, flags["cfg"], package=package, resolve=resolve, config_dir=config_dir
+            )
+        )
+    elif "multirun" in flags:
+        from grainlife.sweep import run_sweep
+
+        run_sweep(words, run, config_dir)
+    else:
+        from grainlife.config import load_config
+
+        run(load_config(words, config_dir=config_dir))
 
 
 def run(cfg: "DictConfig") -> None:
     """Run one config into its results folder and print the summary."""
-    from grainlife.config import input_paths
+    from grainlife.config import input_paths, process_count
     from grainlife.io.results import new_dated_folder, staged
     from grainlife.job import Job, execute
 
-    if _is_secondary_process(cfg):
+    if process_count(cfg) > 1 and not is_first_process():
         with tempfile.TemporaryDirectory() as scratch:
             execute(cfg, Job(Path(scratch), Path(scratch)))
         return
@@ -81,7 +107,12 @@ def run(cfg: "DictConfig") -> None:
     try:
         with staged(out, overwrite=cfg.overwrite, inputs=input_paths(cfg)) as stage:
             job = Job(stage, out)
-            execute(cfg, job)
+            try:
+                execute(cfg, job)
+            except (OSError, KeyboardInterrupt) as error:
+                # Said here and nowhere else: it holds only until the new files are moved in.
+                error.add_note(f"Nothing was replaced in {out}.")
+                raise
     finally:
         if cfg.out is None and not any(out.iterdir()):
             out.rmdir()

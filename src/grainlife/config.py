@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -9,28 +10,21 @@ from typing import Any
 import yaml
 from hydra import compose, initialize_config_dir
 from hydra.core.global_hydra import GlobalHydra
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
-from grainlife.io.settings import read_settings
+from grainlife.config_files import TARGET, group_values, leaves, options
 from grainlife.io.text import check_file
+from grainlife.overrides import DEFAULT_EXPERIMENT as DEFAULT_EXPERIMENT
+from grainlife.overrides import INPUT_KEYS, hydra_overrides, key_of, literal
 from grainlife.problems import InputError, check_choice, check_count, listed, suggest
+from grainlife.processes import started_by_slurm
+from grainlife.saved_runs import with_saved_run
 from grainlife.shipped_files import CONF, EXAMPLES
 
-DEFAULT_EXPERIMENT = "dp_steel"
-INPUT_KEYS = (
-    "data.table",
-    "data.images",
-    "checkpoint",
-    "system.tree",
-    "correlation",
-    "inputs",
-    "points",
-)
-"""Keys that name an input: it must exist, and no run may replace it."""
+_OF_EVERY_RUN = ("banner", "choices")
+"""Keys that any run reads, though no file need set them."""
 
 OmegaConf.register_new_resolver("example", lambda name: str(EXAMPLES / name), replace=True)
 OmegaConf.register_new_resolver(
@@ -41,126 +35,91 @@ OmegaConf.register_new_resolver(
 )
 
 
-def options(group: str) -> list[str]:
-    return sorted(file.stem for file in (CONF / group).glob("*.yaml"))
-
-
-def hydra_overrides(words: Sequence[str], *, sweep: bool = False) -> list[str]:
-    """The words in Hydra's grammar, with the default preset if they name no work."""
-    overrides = [_quoted_where_needed(word, sweep) for word in words]
-    keys = {word.partition("=")[0].lstrip("+") for word in words}
-    if keys & {"task", "experiment"}:
-        return _with_implied_model(overrides)
-    if keys & set(INPUT_KEYS):
-        raise InputError(
-            f"Say what to do with your files: add task= {listed(options('task'), 20)}."
-        )
-    return _with_implied_model([f"experiment={DEFAULT_EXPERIMENT}", *overrides])
-
-
-def _file_values(group: str, name: str) -> dict[str, Any]:
-    """What one config file says, or nothing if there is no such file."""
-    if name not in options(group):
-        return {}
-    return yaml.safe_load((CONF / group / f"{name}.yaml").read_text(encoding="utf-8")) or {}
-
-
-def _with_implied_model(overrides: list[str]) -> list[str]:
-    """model=auto has no penalty, layers or network, so words that set one mean the Cox MLP."""
-    given = {key.lstrip("+"): value for key, _, value in (o.partition("=") for o in overrides)}
-    work = [
-        _file_values(group, name)
-        for group in ("task", "experiment")
-        for name in given.get(group, "").split(",")
-    ]
-    if "model" in given or not any({"/model": "auto"} in w.get("defaults", ()) for w in work):
-        return overrides
-    cox_only = set(_file_values("model", "cox_mlp")) - set(_file_values("model", "auto"))
-    implied = (
-        any(f"model.{key}" in given for key in (*cox_only, "name"))
-        or given.get("network", "null") != "null"
-        or "true" in given.get("features.trainable", "").lower()
-    )
-    return [*overrides, "model=cox_mlp"] if implied else overrides
-
-
-def _quote(text: str) -> str:
-    return QuotedString(text, Quote.single).with_quotes()
-
-
-def _literal(text: str) -> str:
-    """Quoted, and with no ${...} left for OmegaConf to expand."""
-    return _quote(text.replace("${", r"\${"))
-
-
-def _quoted_where_needed(word: str, sweep: bool) -> str:
-    """Hydra's grammar refuses accents, brackets and = in a bare value; users' paths have them."""
-    key, equals, value = word.partition("=")
-    if not equals and not key.startswith("~"):
-        raise InputError(
-            f"{word!r} is not KEY=VALUE. Put quotes round a word that holds spaces, as in "
-            "'data.table=my tests.csv', or see --help."
-        )
-    if value[:1] in ("'", '"') or value == "null" or value.startswith("${"):
-        return word
-    if key in (*INPUT_KEYS, "out") and not (sweep and key != "out" and "," in value):
-        return f"{key}={_literal(value)}" if value else f"{key}=null"
-    try:
-        parsed = OverridesParser.create().parse_override(word)
-    except HydraException:
-        if value.startswith("[") and value.endswith("]"):
-            return f"{key}=[{','.join(_quote(item.strip()) for item in value[1:-1].split(','))}]"
-        return f"{key}={_quote(value)}"
-    if parsed.is_sweep_override() and not sweep:
-        if parsed.is_choice_sweep() and not Path(value).exists():
-            raise InputError(
-                f"{word} gives several values. Write a list as '{key}=[{value}]', one value with "
-                f"a comma as \"{key}='{value}'\", or add --multirun to run each."
-            )
-        return f"{key}={_quote(value)}"
-    return word
-
-
-def load_config(words: Sequence[str], values: Mapping[str, Any] | None = None) -> DictConfig:
+def load_config(
+    words: Sequence[str],
+    values: Mapping[str, Any] | None = None,
+    *,
+    config_dir: Path | None = None,
+) -> DictConfig:
     """The config for command-line `words`, with `values` (by dotted key) set on top.
 
-    `config=FILE` starts from the config.yaml of an earlier run.
+    `config=FILE` starts from the config.yaml of an earlier run. `config_dir` is a folder of the
+    user's own config files, laid out as conf/ is.
     """
-    saved = [word.partition("=")[2] for word in words if word.startswith("config=")]
-    words = [word for word in words if not word.startswith("config=")]
-    if saved:
-        words = _saved_words(read_settings(saved[-1]), words)
-    cfg = _compose(hydra_overrides(words))
+    overrides = hydra_overrides(with_saved_run(words, config_dir))
+    cfg = _compose(overrides, config_dir)
+    check_keys(cfg, overrides, config_dir)
     for key, value in (values or {}).items():
         OmegaConf.update(cfg, key, str(value) if isinstance(value, Path) else value, merge=False)
     check_config(cfg)
     return cfg
 
 
-def _compose(overrides: list[str]) -> DictConfig:
-    for override in overrides:
-        group, _, value = override.partition("=")
-        if options(group) and re.fullmatch(r"[\w\[\], -]+", value):
-            for name in re.findall(r"[\w-]+", value):
-                if name not in options(group) and name != "null":
-                    raise InputError(
-                        f"There is no {group}={name}.{suggest(name, options(group))}\n"
-                        f"The choices are: {listed(options(group), most=40)}."
-                    )
-    # A multirun keeps its own Hydra alive while presets compose the configs of their steps.
+def config_text(
+    words: Sequence[str], part: str, *, package: str | None, resolve: bool, config_dir: Path | None
+) -> str:
+    """What --cfg prints: the `part` "job", "hydra" or "all", with ??? for what is still to give."""
+    check_choice("--cfg", part, ("job", "hydra", "all"))
+    overrides = hydra_overrides(with_saved_run(words, config_dir))
+    check_keys(_compose(overrides, config_dir), overrides, config_dir)
+    cfg: Any = _with_hydra_s_keys(overrides, config_dir)
+    if part != "all":
+        cfg = OmegaConf.masked_copy(cfg, [k for k in cfg if (k == "hydra") == (part == "hydra")])
+    try:
+        shown = OmegaConf.select(cfg, package, throw_on_missing=True) if package else cfg
+        if shown is None:
+            raise InputError(f"--package {package} names no settings. Try: {listed(cfg, 30)}.")
+        if not OmegaConf.is_config(shown):
+            return str(shown)
+        heading = f"# @package {package}\n" if package else ""
+        return heading + OmegaConf.to_yaml(shown, resolve=resolve).rstrip()
+    except OmegaConfBaseException as error:
+        raise InputError(_unreadable(error)) from error
+
+
+@contextmanager
+def our_hydra() -> Iterator[None]:
+    """Hydra on our conf/. A sweep's own is set aside while its runs compose their steps."""
     running = GlobalHydra.instance().hydra
     GlobalHydra.instance().clear()
     try:
-        with initialize_config_dir(str(CONF), version_base="1.3"):
-            cfg = compose("config", overrides, return_hydra_config=True)
-    except (HydraException, OmegaConfBaseException) as error:
-        failure = error
-    else:
-        record_choices(cfg, cfg.hydra.runtime.choices, overrides)
-        return cfg
+        with initialize_config_dir(str(CONF), job_name="grainlife", version_base="1.3"):
+            yield
     finally:
         GlobalHydra.instance().hydra = running
-    raise InputError(_explained(failure, overrides)) from failure
+
+
+def search_path(config_dir: Path | None) -> list[str]:
+    """The override that makes Hydra look in a user's folder after ours."""
+    return [f"hydra.searchpath=[{literal(f'file://{config_dir}')}]"] if config_dir else []
+
+
+def check_options(overrides: Sequence[str], config_dir: Path | None) -> None:
+    for override in overrides:
+        group, _, value = override.partition("=")
+        known = options(group, config_dir)
+        for name in re.findall(r"[\w-]+", value) if re.fullmatch(r"[\w\[\], -]+", value) else []:
+            if known and name not in known and name != "null":
+                raise InputError(
+                    f"There is no {group}={name}.{suggest(name, known)}\n"
+                    f"The choices are: {listed(known, most=40)}. --config-dir adds your own."
+                )
+
+
+def _with_hydra_s_keys(overrides: list[str], config_dir: Path | None) -> DictConfig:
+    check_options(overrides, config_dir)
+    try:
+        with our_hydra():
+            every = [*search_path(config_dir), *overrides]
+            return compose("config", every, return_hydra_config=True)
+    except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
+        raise InputError(_explained(error, overrides, config_dir)) from error
+
+
+def _compose(overrides: list[str], config_dir: Path | None = None) -> DictConfig:
+    cfg = _with_hydra_s_keys(overrides, config_dir)
+    record_choices(cfg, cfg.hydra.runtime.choices, overrides)
+    return cfg
 
 
 def record_choices(cfg: DictConfig, choices: Mapping[str, Any], overrides: Sequence[str]) -> None:
@@ -175,51 +134,80 @@ def record_choices(cfg: DictConfig, choices: Mapping[str, Any], overrides: Seque
         cfg.choices = chosen
 
 
-def _explained(error: Exception, overrides: list[str]) -> str:
+def _unreadable(error: Exception) -> str:
+    lines = str(error).splitlines()
+    told = " ".join(map(str.strip, lines)) if isinstance(error, yaml.YAMLError) else lines[0]
+    return f"The settings cannot be read: {told}"
+
+
+def _explained(error: Exception, overrides: list[str], config_dir: Path | None) -> str:
     unknown = re.match(r"Could not override '([^']+)'", str(error))
     if not unknown:
-        return f"The settings cannot be read: {str(error).splitlines()[0]}"
+        return _unreadable(error)
     key = unknown[1]
-    groups = [word for word in overrides if options(word.split("=")[0])]
-    groups = [word for word in groups if word.split("=")[0] != key]
+    groups = [word for word in overrides if options(key_of(word)) and key_of(word) != key]
     if len(groups) == len(overrides):
         return f"{key} cannot be set here."
-    cfg = _compose(groups)
-    keys = [name for name, _ in leaves(OmegaConf.to_container(cfg)) if "choices." not in name]
-    nearby = [name for name in keys if name.split(".")[0] == key.split(".")[0]] or keys
+    return _no_such_setting(key, groups, _keys(_compose(groups, config_dir)))
+
+
+def _keys(cfg: DictConfig) -> list[str]:
+    return [key for key, _ in leaves(OmegaConf.to_container(cfg)) if not key.startswith("choices.")]
+
+
+def _no_such_setting(key: str, groups: list[str], keys: list[str]) -> str:
+    section = key.partition(".")[0]
+    nearby = [name for name in keys if name.partition(".")[0] == section]
+    choose = (
+        f" Choose a {section}= first." if "." in key and options(section) and not nearby else ""
+    )
     return (
-        f"{key} is not a setting of {' '.join(groups)}.{suggest(key, keys)}\n"
-        f"Its settings include: {listed(nearby, most=30)}."
+        f"{key} is not a setting of {' '.join(groups)}.{suggest(key, keys)}{choose}\n"
+        f"Its settings include: {listed(nearby or keys, most=30)}."
     )
 
 
-def leaves(values: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Each value of nested dictionaries, with its dotted key."""
-    for key, value in values.items():
-        if isinstance(value, dict) and value:
-            yield from leaves(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
+def check_keys(cfg: DictConfig, overrides: Sequence[str], config_dir: Path | None) -> None:
+    """Refuse a key that nothing reads: one that the shipped files for this work do not have.
+
+    Hydra sees to that for a plain KEY=VALUE, but lets through what +KEY or a user's file adds.
+    """
+    if not config_dir and not any(override.startswith("+") for override in overrides):
+        return
+    shipped = {
+        group: name
+        for group, name in cfg.choices.items()
+        if set(re.findall(r"[\w-]+", name)) <= set(options(group))
+    }
+    groups = [f"{group}={name}" for group, name in shipped.items()]
+    known = _keys(_compose(groups))
+    for group in cfg.choices if config_dir else []:
+        # A user's file may have any key of its group, and may choose several kinds of features.
+        if group not in ("task", "experiment") and (group not in shipped or group == "features"):
+            known += [key for key, _ in group_values(group)]
+    values: Any = OmegaConf.to_container(cfg)
+    read = tuple(f"{key}." for key in (*known, *_OF_EVERY_RUN, *_classes(values, groups)))
+    for key in _keys(cfg):
+        if not f"{key}.".startswith(read):
+            work = [
+                word for word in groups if key_of(word) in ("task", "experiment", key.split(".")[0])
+            ]
+            raise InputError(_no_such_setting(key, work, known))
 
 
-def _written(value: Any) -> str:
-    if isinstance(value, list):
-        return f"[{','.join(map(_written, value))}]"
-    if isinstance(value, dict):
-        return f"{{{','.join(f'{key}:{_written(item)}' for key, item in value.items())}}}"
-    if isinstance(value, str):
-        return _literal(value)
-    return "null" if value is None else repr(value)
+def _classes(values: dict[str, Any], groups: list[str]) -> list[str]:
+    """The sections whose keys are the arguments of a class, which checks them itself."""
+    targets = [key.removesuffix(f".{TARGET}") for key, _ in leaves(values) if key.endswith(TARGET)]
+    sections = [key for key in targets if re.fullmatch(r"network|(callbacks|logger)\.\w+", key)]
+    if sections:
+        offered = _with_hydra_s_keys(groups, None).hydra.runtime.choices
+        sections = [key for key in sections if key.partition(".")[0] in offered]
+    return [*sections, "model"] if "model" in values and _own_model(values) else sections
 
 
-def _saved_words(saved: dict[str, Any], words: list[str]) -> list[str]:
-    """A saved run as words. Keys added since then take their defaults; `words` win."""
-    given = {word.partition("=")[0] for word in words}
-    choices = {group: name for group, name in saved.pop("choices").items() if group not in given}
-    for key in ("out", "overwrite", "task", "preset", *given):
-        saved.pop(key, None)
-    settings = [f"++{key}={_written(value)}" for key, value in leaves(saved)]
-    return [*(f"{group}={name}" for group, name in choices.items()), *settings, *words]
+def _own_model(values: dict[str, Any]) -> bool:
+    """Whether model.name is that of a class which the user's program registered."""
+    return "model" in values["choices"] and values["model"].get("name") not in options("model")
 
 
 def input_paths(cfg: DictConfig) -> list[Path]:
@@ -232,7 +220,7 @@ def check_config(cfg: DictConfig) -> None:
     try:
         missing = sorted(OmegaConf.missing_keys(cfg))
     except OmegaConfBaseException as error:
-        raise InputError(f"The settings cannot be read: {str(error).splitlines()[0]}") from error
+        raise InputError(_unreadable(error)) from error
     if "task" not in cfg and "preset" not in cfg:
         raise InputError("Give task=NAME or experiment=NAME; --help lists them.")
     if missing:
@@ -242,6 +230,17 @@ def check_config(cfg: DictConfig) -> None:
     for path in input_paths(cfg):
         if not path.exists():
             check_file(path)
+    if process_count(cfg) > 1:
+        started_by_slurm(cfg.trainer.devices, cfg.trainer.num_nodes)
+
+
+def process_count(cfg: DictConfig) -> int:
+    """How many processes train each of this run's networks."""
+    trainer = cfg.get("trainer", {})
+    devices, nodes = (
+        check_count(f"trainer.{k}", trainer.get(k, 1)) for k in ("devices", "num_nodes")
+    )
+    return devices * nodes
 
 
 def section(cfg: DictConfig, name: str) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from omegaconf import DictConfig, OmegaConf
 
-from grainlife.config import leaves
+from grainlife.config_files import leaves
 from grainlife.io.results import write_csv, write_json
 from grainlife.io.settings import settings_text
 from grainlife.monitor import Monitor

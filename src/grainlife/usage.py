@@ -4,7 +4,9 @@ import re
 import textwrap
 from collections.abc import Sequence
 
-from grainlife.config import CONF, DEFAULT_EXPERIMENT, options
+from grainlife.config_files import options
+from grainlife.overrides import DEFAULT_EXPERIMENT
+from grainlife.shipped_files import CONF
 
 _INTRODUCTION = f"""\
 grainlife: life and reliability predictions from micrographs and few tests.
@@ -14,6 +16,8 @@ grainlife: life and reliability predictions from micrographs and few tests.
   grainlife task=NAME --help         that task's keys
   grainlife config=DIR/config.yaml   an earlier run again
   grainlife --multirun seed=0,1 ...  one run for each value
+  grainlife ... --cfg job            print the settings, and run nothing
+  grainlife --config-dir DIR ...     choose among your own config files too
 
 Every run takes out=DIR, overwrite=true and seed=N."""
 
@@ -51,6 +55,8 @@ def _with_defaults(file: str) -> str:
     for parent, names in re.findall(
         r"- (?:override )?(?:/(\w+): )?\[?(\w[\w, ]*)", defaults[1] if defaults else ""
     ):
+        if names == "null":
+            parts.append(f"{parent}=null (choices: {', '.join(options(parent))})\n")
         for name in re.findall(r"\w+", names):
             if name in options(parent or group):
                 parts.append(_with_defaults(f"{parent or group}/{name}"))

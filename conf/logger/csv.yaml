@@ -1,0 +1,3 @@
+# Each network's curves, in logs/csv/ of the results.
+csv:
+  _target_: lightning.pytorch.loggers.CSVLogger
