@@ -6,6 +6,9 @@ event: null          # the column that says failed or run-out; null: all failed
 failure_value: null  # the value or [values] of that column that mean failed; blank is an empty cell
 run_out_at: null     # lives that reach this limit are run-outs
 last_intact: null    # the last inspection passed: a failure lies in (last_intact, time]
+start: null          # a column of start dates; time then holds end dates, and lives are days
+as_of: null          # the end date of rows that have none, such as 2025-12-31
+date_order: null     # day_first, month_first or year_first, if the dates do not show it
 covariates: null     # [a,b]; null takes every column with no other role
 missing: impute      # a blank covariate: impute, error or drop
 image: null          # a column of micrograph paths, relative to the table

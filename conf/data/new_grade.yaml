@@ -6,6 +6,9 @@ event: null
 failure_value: null
 run_out_at: null
 last_intact: null
+start: null
+as_of: null
+date_order: null
 group: null
 split: null
 entry: null

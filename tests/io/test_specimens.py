@@ -128,7 +128,7 @@ def test_doubtful_failure_values_are_refused(given_table, text, keys, words):
 
 def test_rows_without_a_life_or_a_specimen_are_not_learnt_from(given_table):
     table, data = given_table("t,e,n / 5,1,2 / ,,1 / 7,1,0 / 8,0,3", event="e", weight="n")
-    with pytest.warns(GrainlifeNotice, match=r"no life \(line 3\)"):
+    with pytest.warns(GrainlifeNotice, match=r"no life.*line 3"):
         assert mask_of_tested(table, data).tolist() == [True, False, False, True]
     with pytest.raises(InputError, match="line 3.*yet 'e' is filled"):
         mask_of_tested(*given_table("t,e / 5,1 / ,0", event="e"))

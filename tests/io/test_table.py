@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from grainlife import InputError
-from grainlife.io.tables import grid
+from grainlife.io.tables import cells
 from grainlife.io.tables.table import read_table
 
 CLEAN = "id,finish,stress,cycles\nA,poli,400.5,120000\nB,brûlé,380,2500000\nC,poli,,90000\n"
@@ -105,7 +105,7 @@ def test_a_formula_without_a_value_is_not_a_blank(tmp_path):
         ("", "is empty"),
         (CLEAN.encode().replace(b"C,", b"\xb5,"), "line 4 is not UTF-8"),
         (b"\x89PNG\0\0\0\x0dIHDR\xff", "not a text file"),
-        (b"\xd0\xcf\x11\xe0rest", "old or locked Excel"),
+        (b"\xd0\xcf\x11\xe0rest", "damaged or locked Excel"),
         (b"PK\x03\x04rest", "not a readable workbook"),
         (b"PAR1rest", "not readable Parquet"),
     ],
@@ -142,7 +142,7 @@ def test_windows_paths_and_several_files_in_a_cell(read, tmp_path):
 
 
 def test_a_table_over_the_limit_is_refused(read, monkeypatch):
-    monkeypatch.setattr(grid, "MAX_ROWS", 3)
+    monkeypatch.setattr(cells, "MAX_ROWS", 3)
     with pytest.raises(InputError, match="over the limit"):
         read(CLEAN)
 

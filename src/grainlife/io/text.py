@@ -86,6 +86,7 @@ def _as_western_windows(file: Path, raw: bytes) -> str:
         warn(
             f"{file.name} is not UTF-8, so it was read as Western European Windows text: "
             f"{sample!r}. If that looks wrong, save it as UTF-8 or, for a table, set "
-            "data.encoding (such as cp1250)."
+            "data.encoding (such as cp1250).",
+            code="encoding_assumed",
         )
     return text

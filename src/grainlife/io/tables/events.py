@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from grainlife.io.tables.cells import name_key
 from grainlife.io.tables.flags import flag_meanings, names_failure, names_survival, says_none
-from grainlife.io.tables.grid import name_key
-from grainlife.io.tables.numbers import is_blank, parse_number
+from grainlife.io.tables.numbers import is_blank, without_zero_fraction
 from grainlife.io.tables.table import Table
 from grainlife.problems import InputError, listed, notice, suggest, warn
 
@@ -48,7 +48,7 @@ def _could_mark_run_outs(column: str) -> bool:
 
 def _blank_hint(column: str, meanings: dict[str, str | None]) -> str:
     said = set(meanings.values())
-    if len(said & {"yes", "failed"}) and len(said & {"no", "lasted"}):
+    if said & {"yes", "failed"} and said & {"no", "lasted"}:
         return ""
     blank_failed = f" If a blank means failed, set data.failure_value={BLANK}."
     if not said or said & {"lasted", "no"} or not (names_failure(column) or "failed" in said):
@@ -98,8 +98,7 @@ def _keys(words: list[str]) -> dict[str, str]:
     letters = {name_key(word) for word in meanings if len(word) == 1 and word.isalpha()}
     if None not in said and len(said) <= 2 and len(letters) <= 2 and len(letters & set("scp")) < 2:
         return {word: meanings.get(word) or BLANK for word in words}
-    numbers = {word: parse_number(word, ".") for word in words}
-    return {word: name_key(word) if np.isnan(x) else repr(x) for word, x in numbers.items()}
+    return {word: name_key(without_zero_fraction(word)) for word in words}
 
 
 def _names_its_run_outs(spellings: list[str], others: list[str]) -> bool:

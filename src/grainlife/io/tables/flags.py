@@ -13,6 +13,10 @@ _NONE = {"none", "nil", "nothing", "nocrack", "nofracture", "running", "stopped"
 _NAMES_SURVIVAL = re.compile(
     r"cens|runout|suspen|surviv|intact|unbroken|notfail|nofail|^ro$|alive|^pass(ed)?$|^ok$"
 )
+_RUN_OUT = re.compile(
+    r"\b(run[- _]?out|suspended|censored|unbroken|no failure|not failed|did not (fail|break))\b",
+    re.IGNORECASE,
+)
 _NAMES_FAILURE = re.compile(r"fail|event|status|broke|fracture")
 
 
@@ -42,6 +46,7 @@ def names_survival(column: str) -> bool:
 
 
 def names_failure(column: str) -> bool:
+    """Whether a yes in a column of this name would mean that the specimen failed."""
     return bool(_NAMES_FAILURE.search(_word(column))) and not names_survival(column)
 
 
@@ -49,3 +54,8 @@ def says_none(cell: str) -> bool:
     """Whether a cell in a column of failure modes says that nothing failed."""
     word = _word(cell)
     return word in _NO | _NONE or (word in _LASTED and len(word) > 1)
+
+
+def mentions_run_out(cell: str) -> bool:
+    """Whether a remark says that the specimen did not fail."""
+    return bool(_RUN_OUT.search(cell))

@@ -20,6 +20,7 @@ _GROUPING = {".": re.compile(r"[, '’\u202f\u2009]"), ",": re.compile(r"[. '’
 
 
 def is_blank(cell: str) -> bool:
+    """Whether a cell is empty or says so, with NA or the like."""
     return cell.casefold() in BLANKS
 
 
@@ -37,6 +38,7 @@ def parse_number(cell: str, decimal: str) -> float:
 
 
 def is_number(cell: str) -> bool:
+    """Whether a cell is a number under either decimal mark."""
     return any(not np.isnan(parse_number(cell, mark)) for mark in ".,")
 
 
@@ -56,3 +58,12 @@ def is_ambiguous(cell: str) -> bool:
     if "." not in cell and "," not in cell:
         return False
     return abs(parse_number(cell, ".") - parse_number(cell, ",")) > 0
+
+
+def without_zero_fraction(cell: str) -> str:
+    """The spelling that a whole number shares with its export as a float.
+
+    >>> [without_zero_fraction(cell) for cell in ("300.0", "1.10", "007")]
+    ['300', '1.10', '007']
+    """
+    return re.sub(r"^([-+]?\d+)[.,]0{1,2}$", r"\1", cell)

@@ -12,7 +12,7 @@ def side_table(path: object, data: Mapping[Any, Any]) -> Table:
     try:
         return read_table(str(path), encoding=data["encoding"], decimal=data["decimal"])
     except InputError as error:
-        if "data.sheet" in str(error) or "data.header_row" in str(error):
+        if any(f"data.{key}" in str(error) for key in ("sheet", "header_row", "range")):
             raise InputError(
                 f"{error}\nThat key serves data.table only: save this table alone in a file, "
                 "with its column names on the first line."
@@ -27,5 +27,6 @@ def notice_unused(table: Table, known: Iterable[str]) -> None:
     if unused := [name for name in table.columns if name not in used]:
         notice(
             f"{table.path.name}: these columns were not used: {listed(unused)}. "
-            f"The columns that are read: {listed(names)}."
+            f"The columns that are read: {listed(names)}.",
+            code="columns_unused",
         )

@@ -1,5 +1,6 @@
 """A table of specimens as covariates and lives, by the roles that the `data.` keys give."""
 
+import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -8,16 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from grainlife.io.tables.cells import name_key
 from grainlife.io.tables.covariates import result_columns, usable_covariates
+from grainlife.io.tables.dates import is_date
 from grainlife.io.tables.events import flagged_failures, named_failures
-from grainlife.io.tables.grid import name_key
-from grainlife.io.tables.table import Table, as_list
+from grainlife.io.tables.service import days_in_service
+from grainlife.io.tables.table import Table, as_list, tell_taken
 from grainlife.problems import (
     InputError,
     check_choice,
     check_number,
     collected,
-    listed,
     notice,
     warn,
 )
@@ -26,7 +28,7 @@ from grainlife.survival.lives import Lives
 COLUMN_ROLES = (
     "time", "event", "entry", "weight", "strata", "group", "id", "split",
     "image", "mask", "pixel_size", "stress", "temperature", "series", "last_intact",
-    "load_ratio", "tensile_strength",
+    "load_ratio", "tensile_strength", "start",
 )  # fmt: skip
 NUMBER_OR_COLUMN = ("pixel_size", "load_ratio", "tensile_strength")
 _BEYOND = r"^(>=?|≥)\s*|\s*\+$"
@@ -50,11 +52,7 @@ def choose_covariates(table: Table, data: Mapping[Any, Any]) -> list[str]:
     if asked is None:
         free = [name for name in table.columns if name not in roles.values()]
         asked = usable_covariates(table, free, roles, _failed_if_known(table, data))
-        if asked:
-            notice(
-                f"data.covariates was not given, so these were taken: {listed(asked, 40)}.",
-                code="covariates_taken",
-            )
+        tell_taken(asked)
     names = table.covariate_names(asked, {})
     for role in ("time", "event", "last_intact", "split", "image", "strata"):
         if roles.get(role) in names:
@@ -86,6 +84,8 @@ def tested_rows(table: Table, data: Mapping[Any, Any]) -> np.ndarray:
     if "weight" in roles:
         counted = table.numbers(table.column(roles["weight"], "data.weight"), blank=True) != 0
     untested = table.blanks(time) & counted
+    if "start" in roles:
+        untested &= table.blanks(table.column(roles["start"], "data.start"))
     if "event" in roles:
         event = table.column(roles["event"], "data.event")
         problem = f"is not a life, yet {event!r} is filled. Fill in both, or neither."
@@ -98,8 +98,7 @@ def tested_rows(table: Table, data: Mapping[Any, Any]) -> np.ndarray:
     ):
         if rows.any():
             notice(
-                f"{rows.sum()} rows have {why} ({table.lines(rows)}). "
-                "They are predicted, not learnt from.",
+                f"Rows with {why} are predicted, not learnt from: {table.lines(rows)}.",
                 code=code,
             )
     return counted & ~untested
@@ -108,13 +107,10 @@ def tested_rows(table: Table, data: Mapping[Any, Any]) -> np.ndarray:
 def read_lives(table: Table, data: Mapping[Any, Any]) -> Lives:
     """The lives in a table whose every row was tested; see `tested_rows`."""
     roles = column_roles(data)
-    time = table.numbers(table.column(roles["time"], "data.time"), strip=_BEYOND)
+    ages, beyond = _ages(table, roles, data)
+    time, entry, weight = ages["time"], ages.get("entry"), np.ones(len(table))
     table.require(time >= 0, roles["time"], "is not a possible life. Give a time of 0 or more.")
-    beyond = pd.Series(table.text(roles["time"])).str.replace(_BEYOND, "", regex=True)
-    beyond = beyond.to_numpy() != table.text(roles["time"])
-    entry, weight = None, np.ones(len(table))
-    if "entry" in roles:
-        entry = table.numbers(table.column(roles["entry"], "data.entry"))
+    if entry is not None:
         problem = f"must be 0 or more, and less than the row's {roles['time']}."
         table.require((entry >= 0) & (entry < time), roles["entry"], problem)
     if "weight" in roles:
@@ -128,19 +124,40 @@ def read_lives(table: Table, data: Mapping[Any, Any]) -> Lives:
     event = _events(table, data, beyond, weight)
     if data.get("run_out_at") is not None:
         event = event & ~_stopped(time, weight, data["run_out_at"])
-    last_intact = None
-    if "last_intact" in roles:
-        column = table.column(roles["last_intact"], "data.last_intact")
-        last_intact = table.numbers(column, blank=True)
+    last_intact = ages.get("last_intact")
+    if last_intact is not None:
         impossible = event & ((last_intact < 0) | (last_intact > time))
         problem = f"must lie from 0 to the row's {roles['time']}, or be blank for an exact life."
-        table.require(~impossible, column, problem)
+        table.require(~impossible, roles["last_intact"], problem)
     group = _linked_rows(table, roles)
     lives = Lives(time, event, entry=entry, weight=weight, group=group, last_intact=last_intact)
     if entry is not None and "id" in roles:
         _check_histories(table, lives, roles)
     _check_piled_failures(lives, roles, stated=data.get("event") == "none")
     return lives
+
+
+def _ages(
+    table: Table, roles: Mapping[str, str], data: Mapping[Any, Any]
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """The time, entry and last_intact that are set, and the rows whose time marks a run-out."""
+    column = table.column(roles["time"], "data.time")
+    if "start" in roles:
+        return days_in_service(table, roles, data), table.blanks(column)
+    cells = table.text(column, blank=True)
+    if is_date(cells[0]):
+        dated = [name for name in table.columns if is_date(table.text(name, blank=True)[0])]
+        start = next((name for name in dated if name != column), "COLUMN")
+        raise InputError(
+            f"{table.path}, column {column!r} holds dates. For lives in days, give the column of "
+            f"end dates as data.time, and that of start dates as in data.start={start}."
+        )
+    ages = {"time": table.numbers(column, strip=_BEYOND)}
+    for role in ("entry", "last_intact"):
+        if role in roles:
+            name = table.column(roles[role], f"data.{role}")
+            ages[role] = table.numbers(name, blank=role == "last_intact")
+    return ages, np.array([bool(re.search(_BEYOND, cell)) for cell in cells])
 
 
 def _events(
@@ -150,7 +167,7 @@ def _events(
     if "event" not in roles:
         if values and data.get("event") != "none":
             raise InputError("data.failure_value needs data.event, the column that holds it.")
-        if beyond.any():
+        if beyond.any() and "start" not in roles:
             notice(
                 f"{weight[beyond].sum():g} lives written as >time or time+ were taken as run-outs.",
                 code="marked_run_outs",
@@ -164,10 +181,13 @@ def _events(
             )
         return ~beyond
     column = table.column(roles["event"], "data.event")
-    if values:
-        failed = named_failures(table, column, values, weight)
-    else:
-        failed = flagged_failures(table, column)
+    # A life that marks its own run-out needs no result beside it.
+    asked = ~(beyond & table.blanks(column))
+    failed = np.zeros(len(table), dtype=bool)
+    if values and asked.any():
+        failed[asked] = named_failures(table.keep(asked), column, values, weight[asked])
+    elif asked.any():
+        failed[asked] = flagged_failures(table.keep(asked), column)
     table.require(
         ~(failed & beyond), roles["time"], f"is a run-out, but {column!r} says failed. Correct one."
     )
@@ -210,7 +230,11 @@ def _check_piled_failures(lives: Lives, roles: Mapping[str, str], *, stated: boo
             code="flags_swapped",
         )
     elif not stated and (limit := _round_limit(times, counts)) is not None:
-        fix = f"correct column {roles['event']!r}" if "event" in roles else "set data.event"
+        fix = (
+            f"correct column {roles['event']!r}"
+            if "event" in roles
+            else "name the column that says so with data.event"
+        )
         warn(
             f"{counts[limit]:g} lives of exactly {times[limit]:,.10g} are counted as failures, but "
             f"look like run-outs: tests stopped at a limit. If they are, {fix}, or set "
@@ -343,7 +367,21 @@ def read_specimens(
             f"{np.sum(~usable)} rows with a blank covariate were dropped (data.missing=drop).",
             code="rows_dropped",
         )
+    _check_temperature_unit(table, roles, data)
     if strata:
         table.require(~table.blanks(roles["strata"]), roles["strata"], "is not a stratum.")
         covariates = covariates.assign(**{strata: table.categories(roles["strata"])})
     return Specimens(table, covariates, roles, usable)
+
+
+def _check_temperature_unit(
+    table: Table, roles: Mapping[str, str], data: Mapping[Any, Any]
+) -> None:
+    """A row of units must not contradict `data.temperature_unit`."""
+    written = table.unit(roles["temperature"]) if "temperature" in roles else None
+    unit = re.sub(r"^(IN |DEG\.?|[°º ])+", "", (written or "").upper())
+    if unit in ("C", "K", "F") and unit != str(data.get("temperature_unit") or "C").upper():
+        raise InputError(
+            f"{table.path} gives column {roles['temperature']!r} in {written}. "
+            f"Set data.temperature_unit={unit}."
+        )
