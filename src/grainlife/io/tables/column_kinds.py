@@ -9,10 +9,10 @@ from grainlife.io.tables.dates import is_date
 from grainlife.io.tables.numbers import is_number, parse_number
 from grainlife.problems import notice
 
-_ITEM = r"(test|specimen|spec|sample|run|unit|item|part|row|serial|lfd|running|case|obs)"
+_ITEM = r"(test|specimen|spec|sample|run|unit|item|part|serial|lfd|running|case|obs)"
 _NUMBER = r"(no|nr|num|number|id|idx|index|#|n°|nº)"
 _NUMBERING = re.compile(rf"{_ITEM}|{_NUMBER}|s ?n|seq(uence)?|unnamed \d+")
-_NAMING = re.compile(rf"{_ITEM} ?{_NUMBER}|id")
+_NAMING = re.compile(rf"({_ITEM}|row) ?{_NUMBER}|id")
 _COUNT = re.compile(
     r"n|num|number|counts?|qty|quantity|anzahl|units|specimens|samples|items|"
     r"(n|no|num|number|count) ?(of )?(units|specimens|samples|items|parts|tests|failed|failures)|"

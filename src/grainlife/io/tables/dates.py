@@ -39,8 +39,8 @@ def readings(cell: str) -> dict[str, float]:
     days = {}
     for order, places in _PLACES.items():
         year, month, day = (parts[place] for place in places)
-        if (moment := _moment(year, month, day, clock)) is not None:
-            days[order] = _days(moment)
+        if (date := _moment(year, month, day, clock)) is not None:
+            days[order] = _days(date)
     # A month's name, or a full year in front, reads alike under every convention.
     if len(days) == 1 and (len(parts[0]) == 4 or not "".join(parts).isdigit()):
         return dict.fromkeys(ORDERS, *days.values())

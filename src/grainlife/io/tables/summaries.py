@@ -83,7 +83,7 @@ def _labelled_summaries(rows: Rows, labelled: dict[int, int], numeric: set[int])
         label, gaps = row[column], misses < _MOST_MISSES and _has_gaps(row, tests)
         plain, follows = bool(_PLAIN.fullmatch(label)), False
         # A word in a column of numbers names the row only if the numbers come after it.
-        is_summary = column in numeric and not any(row[:column]) and len(row) > 1
+        is_summary = column in numeric and not any(row[:column]) and min(len(row), len(label)) > 1
         is_summary |= (place - 1 in found and (trailing or gaps)) or (plain and trailing and gaps)
         if not is_summary and misses < _MOST_MISSES and (plain or _QUALIFIED.fullmatch(label)):
             for above in [rows[start:place], tests] if trailing else [rows[start:place]]:
@@ -92,9 +92,11 @@ def _labelled_summaries(rows: Rows, labelled: dict[int, int], numeric: set[int])
                 follows |= enough and bool(matches & {_Match.LIKELY, _Match.CERTAIN})
                 is_summary |= follows and (plain or _Match.CERTAIN in matches)
             misses += not is_summary
+        # N alone is far more often "no" than a count.
+        closing = trailing and len(label) > 1 and _BARE.fullmatch(label)
         if is_summary:
             found[place], start = label, place + 1
-        elif follows or (uses[label] == 1 and (plain or (trailing and _BARE.fullmatch(label)))):
+        elif follows or (uses[label] == 1 and (plain or closing)):
             summaries.doubtful[place] = label
     # Below the last test, Min and Max above a Mean are summaries too.
     for place in range(last_test + 1, max(found, default=0)):
