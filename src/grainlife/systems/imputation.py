@@ -20,9 +20,10 @@ from grainlife.bayes import (
     warn_if_unmixed,
 )
 from grainlife.bayes.path import CRITERIA
+from grainlife.bayes.posterior import interval_tails
+from grainlife.bayes.priors import default_important
 from grainlife.encoding import Encoder, as_frame
 from grainlife.problems import InputError, Progress, check_choice, check_count
-from grainlife.systems.curves import BAND
 from grainlife.systems.likelihood import Likelihood
 from grainlife.systems.observations import SystemTests
 from grainlife.systems.sampling import FIX, Sampler
@@ -141,6 +142,7 @@ class FactorModel:
         sampler: Sampler | None = None,
         *,
         criterion: str = "bic",
+        level: float = 0.95,
         progress: Progress | None = None,
     ) -> "FactorSelection":
         """Sample, check the chains, and stop the path at the least approximate `bic` or `aic`."""
@@ -149,7 +151,7 @@ class FactorModel:
         path = self.path(draws)
         scores = approximate_scores(path, self.log_likelihood, self.tests.count.sum(), criterion)
         effects = np.concatenate(draws) / self.terms["scale"].to_numpy()
-        low, high = np.quantile(effects, BAND, axis=0)
+        low, high = np.quantile(effects, interval_tails(level), axis=0)
         table = self.terms[["component", "factor"]].assign(
             coefficient=effects.mean(axis=0), coefficient_low=low, coefficient_high=high
         )
@@ -195,6 +197,6 @@ def _prior_for(prior: str | ShrinkagePrior, factors: int, important: int | None)
     if isinstance(prior, ShrinkagePrior):
         return prior
     factors = max(factors, 1)
-    if important is not None:
-        important = min(check_count("prior.important", important), factors)
-    return calibrated_prior(prior, factors, important)
+    if important is None:
+        return calibrated_prior(prior, factors, default_important(factors))
+    return calibrated_prior(prior, factors, min(check_count("prior.important", important), factors))

@@ -66,6 +66,13 @@ class Likelihood:
         chances = self._values(q)[self.forest.roots]
         return float(self.tests.count @ np.log(np.maximum(chances, FLOOR)))
 
+    def blamed(self) -> np.ndarray:
+        """For each component, whether some result is likelier if it has failed."""
+        value = self._values(self._q)
+        component, _, failed, works = self._nodes
+        likelier = value[failed] > value[works] * (1 + 1e-9)
+        return np.isin(np.arange(len(self._q)), component[likelier])
+
     def impute(self, q: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Draw each component's passes and trials in each record, given what was seen.
 

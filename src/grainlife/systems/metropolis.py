@@ -12,12 +12,22 @@ import numpy as np
 from grainlife.compiled import compiled
 from grainlife.systems.likelihood import FLOOR
 
-KNOWN, BETA, NEGATIVE_LOG_GAMMA, DIFFUSE, FIXED_RELIABILITY, FIXED_TIME = range(6)
-"""Families. Coordinates: the log odds; the log of minus the log reliability; intercept and slope;
-the ages at two anchor log odds; the log odds at two anchor ages."""
+# The families of priors, each with its coordinates.
+KNOWN = 0
+BETA = 1  # the log odds
+NEGATIVE_LOG_GAMMA = 2  # the log of minus the log reliability
+DIFFUSE = 3  # intercept and slope
+FIXED_RELIABILITY = 4  # the ages at two anchor log odds
+FIXED_TIME = 5  # the log odds at two anchor ages
+DECLINING = 6  # the log odds at an anchor age, and the log of their fall over a span of ages
+RISING_OR_DECLINING = 7  # the same log odds, and that fall itself
+
+SHARED_FALL_SD = 1.5
+"""Declining components share the mean of their log fall. This is the prior sd of that mean."""
 
 _STEPS_EACH = 16
 _JOINT_STEPS = 4
+_MOST_PAIR_STEPS = 6
 
 
 class Model(NamedTuple):
@@ -39,6 +49,11 @@ class Model(NamedTuple):
     """(components, coordinates, 3): two parameters of the coordinate's prior, then its anchor."""
     strides: np.ndarray
     """(components, coordinates, 2): the logs of the least and the greatest random step."""
+    traders: np.ndarray
+    """Components with a beta prior on their first coordinate, for `_trade_blame`."""
+    declining: np.ndarray
+    """The components of that family. Each chain keeps their shared mean in its own `constants`."""
+    shared_fall_mean: float
 
 
 @compiled
@@ -48,10 +63,20 @@ def _log_gamma_draw(shape: float, rng: np.random.Generator) -> float:
 
 
 @compiled
+def _softplus(x: float) -> float:
+    return max(x, 0.0) + math.log1p(math.exp(-abs(x)))
+
+
+@compiled
+def _is_beta(family: int, coordinate: int) -> bool:
+    return family in (BETA, FIXED_TIME) or (family >= DECLINING and coordinate == 0)
+
+
+@compiled
 def _draw(family: int, constants: np.ndarray, out: np.ndarray, rng: np.random.Generator) -> None:
     for k in range(len(out)):
         a, b = constants[k, 0], constants[k, 1]
-        if family in (BETA, FIXED_TIME):
+        if _is_beta(family, k):
             out[k] = _log_gamma_draw(a, rng) - _log_gamma_draw(b, rng)
         elif family == NEGATIVE_LOG_GAMMA:
             out[k] = _log_gamma_draw(a, rng) + math.log(b)
@@ -64,8 +89,8 @@ def _log_prior(family: int, constants: np.ndarray, point: np.ndarray) -> float:
     total = 0.0
     for k in range(len(point)):
         a, b, x = constants[k, 0], constants[k, 1], point[k]
-        if family in (BETA, FIXED_TIME):
-            total += a * x - (a + b) * (max(x, 0.0) + math.log1p(math.exp(-abs(x))))
+        if _is_beta(family, k):
+            total += a * x - (a + b) * _softplus(x)
         elif family == NEGATIVE_LOG_GAMMA:
             total += a * x - math.exp(x) / b
         else:
@@ -84,6 +109,10 @@ def _line(family: int, constants: np.ndarray, point: np.ndarray) -> tuple[float,
         return -hazard - math.log(-math.expm1(-hazard)), 0.0
     if family == DIFFUSE:
         return point[0], point[1]
+    if family >= DECLINING:
+        fall = math.exp(point[1]) if family == DECLINING else point[1]
+        slope = -fall / constants[1, 2]
+        return point[0] - slope * constants[0, 2], slope
     first, gap = constants[0, 2], constants[1, 2] - constants[0, 2]
     if family == FIXED_TIME:
         slope = (point[1] - point[0]) / gap
@@ -215,8 +244,11 @@ def _update_all(
     value: np.ndarray,
     past: np.ndarray,
     rng: np.random.Generator,
-) -> None:
-    """Move all components at once, along the ridges that system tests leave."""
+) -> float:
+    """Move all components at once, along the ridges that system tests leave.
+
+    Returns the log posterior where they end.
+    """
     current = _log_posterior(model, points, chances, value)
     for _ in range(_JOINT_STEPS):
         i, j = _pick(len(past), rng), _pick(len(past), rng)
@@ -231,6 +263,96 @@ def _update_all(
             for c in range(len(points)):
                 for k in range(points.shape[1]):
                     points[c, k] = new[c, k]
+    return current
+
+
+@compiled
+def _log_hazard(log_odds: float) -> float:
+    """log(-log(1 - p)) for an event with these log odds."""
+    return log_odds if log_odds < -30 else math.log(_softplus(log_odds))
+
+
+@compiled
+def _log_odds_of_hazard(log_hazard: float) -> float:
+    if log_hazard < -30:
+        return log_hazard
+    hazard = math.exp(log_hazard)
+    return hazard + math.log(-math.expm1(-hazard))
+
+
+@compiled
+def _trade_blame(
+    model: Model,
+    points: np.ndarray,
+    chances: np.ndarray,
+    value: np.ndarray,
+    current: float,
+    rng: np.random.Generator,
+) -> float:
+    """Share out two components' summed hazard anew, which a test of both in series cannot see.
+
+    A prior that is vague about the system puts the blame on a few components, and small steps
+    would seldom pass it on. For a pair in parallel, failing and working change places.
+    """
+    traders = model.traders
+    for _ in range(min(len(traders), _MOST_PAIR_STEPS)):
+        first = _pick(len(traders), rng)
+        pair = traders[first], traders[(first + 1 + _pick(len(traders) - 1, rng)) % len(traders)]
+        one, other = model.constants[pair[0], 0], model.constants[pair[1], 0]
+        in_series = rng.random() < (one[0] + other[0]) / (one[0] + other[0] + one[1] + other[1])
+        sign = -1.0 if in_series else 1.0
+        shapes = (one[1], other[1]) if in_series else (one[0], other[0])
+        before = points[pair[0], 0], points[pair[1], 0]
+        hazards = _log_hazard(sign * before[0]), _log_hazard(sign * before[1])
+        total = np.logaddexp(hazards[0], hazards[1])
+        split = _log_gamma_draw(shapes[0], rng) - _log_gamma_draw(shapes[1], rng)
+        traded = total - _softplus(-split), total - _softplus(split)
+        correction = 0.0  # for the beta proposal, and for the change from log odds to log hazard
+        for k in range(2):
+            after = _log_odds_of_hazard(traded[k])
+            points[pair[k], 0] = sign * after
+            correction += (1 - shapes[k]) * (traded[k] - hazards[k])
+            correction += _softplus(-after) - _softplus(-sign * before[k])
+        proposed = _log_posterior(model, points, chances, value)
+        if proposed - current + correction > -rng.standard_exponential():
+            current = proposed
+        else:
+            points[pair[0], 0], points[pair[1], 0] = before
+    return current
+
+
+@compiled
+def _update_shared_fall(
+    model: Model,
+    points: np.ndarray,
+    chances: np.ndarray,
+    value: np.ndarray,
+    current: float,
+    rng: np.random.Generator,
+) -> None:
+    """Shift the shared mean with all its components, then draw it given them."""
+    for _ in range(2):
+        centred = model.constants[model.declining[0], 1, 0] - model.shared_fall_mean
+        step = 2 * SHARED_FALL_SD * math.exp(-2 * rng.random()) * rng.standard_normal()
+        for c in model.declining:
+            points[c, 1] += step
+            model.constants[c, 1, 0] += step
+        proposed = _log_posterior(model, points, chances, value)
+        correction = (centred**2 - (centred + step) ** 2) / (2 * SHARED_FALL_SD**2)
+        if proposed - current + correction > -rng.standard_exponential():
+            current = proposed
+            continue
+        for c in model.declining:
+            points[c, 1] -= step
+            model.constants[c, 1, 0] -= step
+    precision = SHARED_FALL_SD**-2
+    pull = model.shared_fall_mean * precision
+    for c in model.declining:
+        precision += model.constants[c, 1, 1] ** -2
+        pull += points[c, 1] * model.constants[c, 1, 1] ** -2
+    shared = pull / precision + rng.standard_normal() / math.sqrt(precision)
+    for c in model.declining:
+        model.constants[c, 1, 0] = shared
 
 
 @compiled
@@ -247,7 +369,11 @@ def sweep(
     reach of those above is carried along, so the whole sweep is one pass over the diagrams.
     """
     value, reach = np.empty(len(model.record)), np.zeros(len(model.record))
-    _update_all(model, points, chances, value, past, rng)
+    current = _update_all(model, points, chances, value, past, rng)
+    if len(model.traders) > 1:
+        current = _trade_blame(model, points, chances, value, current, rng)
+    if len(model.declining):
+        _update_shared_fall(model, points, chances, value, current, rng)
     _log_posterior(model, points, chances, value)
     whole, terms = np.empty(len(model.roots)), np.empty((len(model.roots), 3))
     for r in range(len(model.roots)):

@@ -1,16 +1,24 @@
 """Component reliabilities, constant or declining with age, from tests at any level of a tree."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from grainlife.bayes import diagnose, run_chains, warn_if_unmixed
-from grainlife.problems import InputError, Progress, listed
+from grainlife.problems import InputError, Progress, check_choice, listed, notice
 from grainlife.systems import metropolis
+from grainlife.systems.apportionment import even_odds
 from grainlife.systems.curves import Known, ReliabilityCurves, known_at
+from grainlife.systems.default_priors import (
+    VAGUE_ABOUT,
+    AgingSystemShare,
+    SystemShare,
+    shown_to_rise,
+    with_half_a_failure,
+)
 from grainlife.systems.likelihood import Likelihood
 from grainlife.systems.observations import SystemTests
 from grainlife.systems.priors import BetaPrior, Prior, WeakPrior, ages_with_time
@@ -23,7 +31,20 @@ _FIRST_STATES = 2
 
 @dataclass(frozen=True)
 class ReliabilityFit:
-    """`traces` are (chains, draws, quantities), with one row of `diagnostics` for each quantity."""
+    """What `ReliabilityModel.fit` found.
+
+    Attributes:
+        posterior, prior: every unit's reliability after and before the tests.
+        priors: the prior that each estimated component had.
+        traces: (chains, draws, quantities), with a row of `diagnostics` for each quantity.
+        diagnostics: `name`, `r_hat` and `ess`.
+        mixed: whether those are good enough.
+
+    >>> from grainlife.systems import Gate
+    >>> tests = SystemTests.from_passes(pd.DataFrame({"a": [1, 1, 0]}))
+    >>> ReliabilityModel(FaultTree({"system": Gate.series("a")}), tests).fit().traces.shape
+    (4, 2000, 1)
+    """
 
     posterior: ReliabilityCurves
     prior: ReliabilityCurves
@@ -36,9 +57,20 @@ class ReliabilityFit:
 class ReliabilityModel:
     """Tests on a coherent tree, ready to be fitted under one prior or several.
 
-    Given `ages`, one for each row of the tests, a component's log odds of working are a line in
-    age (Tian, eq. 4.2). Without them its reliability is one number (section 1.2). Components in
-    `known` are not estimated; where one has draws, the likelihood takes their mean.
+    Args:
+        tree: the fault tree.
+        tests: results of its components, its gates or the whole.
+        ages: (rows of tests,). Given them, a component's log odds of working are a line in age
+            (Tian, eq. 4.2). Without them its reliability is one number.
+        known: components that are not estimated, each with a failure probability, a function of
+            age, or draws, whose mean the likelihood takes.
+
+    >>> from grainlife.systems import Gate
+    >>> counts = pd.DataFrame({"unit": ["a", "system"], "trials": 100, "failures": [4, 10]})
+    >>> tree = FaultTree({"system": Gate.series("a", "b")})
+    >>> fit = ReliabilityModel(tree, SystemTests.from_counts(counts)).fit()
+    >>> fit.posterior.bands(["system"])["reliability"].round(1).item()
+    0.9
     """
 
     def __init__(
@@ -63,6 +95,8 @@ class ReliabilityModel:
         }
         self._likelihood = Likelihood(tree, self.tests, means)
         self.estimated = [tree.components[c] for c in self._likelihood.free]
+        blamed = self._likelihood.blamed()
+        self._blamed = {name for name in self.estimated if blamed[tree.event(name)]}
 
     def fit(
         self,
@@ -71,18 +105,90 @@ class ReliabilityModel:
         *,
         progress: Progress | None = None,
         subject: str = "The chains",
+        vague_about: str = "system",
     ) -> ReliabilityFit:
-        """Sample the posterior, and warn, in the name of `subject`, if the chains have not mixed.
+        """Sample the posterior, and warn if the chains have not mixed.
 
-        `prior` is one for all components or a mapping by name. Those without one take
-        `WeakPrior()` when aging, and otherwise the uniform `BetaPrior()`.
+        Args:
+            prior: one for all components, or a mapping by name. The rest take the default.
+            sampler: how long the chains run.
+            progress: called with the sweeps done and the sweeps in all.
+            subject: what the warning calls the chains.
+            vague_about: the default prior. `system` shares one vague prior out among the
+                components. `components` gives each `BetaPrior()`, or `WeakPrior()` when aging.
         """
-        priors, sampler = self._priors(prior), sampler or Sampler()
+        priors, sampler = self.priors(prior, vague_about), sampler or Sampler()
+        if rising := [n for n, p in priors.items() if p.family == metropolis.RISING_OR_DECLINING]:
+            notice(
+                f"The tests show reliability rising with age, so that of {listed(rising)} may "
+                "rise. A line cannot also show a later decline.",
+                code="reliability_rises",
+            )
+        lines = self._lines(priors, sampler, progress)
+        posterior = self._curves(priors, lines)
+        if (cautious := with_half_a_failure(priors)) != priors:
+            posterior = replace(posterior, cautious=self.sample(cautious, sampler.halved()))
+        tested = (self.youngest, self.oldest)
+        traces, names = self._watched(lines)
+        diagnostics = diagnose(traces, names)
+        return ReliabilityFit(
+            posterior=posterior,
+            prior=prior_curves(self.tree, priors, self.known, tested=tested, seed=sampler.seed),
+            priors=priors,
+            traces=traces,
+            diagnostics=diagnostics,
+            mixed=warn_if_unmixed(diagnostics, FIX, subject),
+        )
+
+    def sample(
+        self, priors: Mapping[str, Prior], sampler: Sampler, progress: Progress | None = None
+    ) -> ReliabilityCurves:
+        """The posterior under `priors`, one for each estimated component, with no checks."""
+        return self._curves(priors, self._lines(priors, sampler, progress))
+
+    def priors(
+        self, prior: Prior | Mapping[str, Prior] | None = None, vague_about: str = "system"
+    ) -> dict[str, Prior]:
+        """The prior of each estimated component, for these arguments of `fit`."""
+        check_choice("system.vague_about", vague_about, VAGUE_ABOUT)
+        given = prior if isinstance(prior, Mapping) else dict.fromkeys(self.estimated, prior)
+        self.tree.check_components(given, "The prior")
+        if fixed := [name for name in given if name in self.known]:
+            raise InputError(f"{listed(fixed)} has both a prior and a known probability. Keep one.")
+        rest = [name for name in self.estimated if not given.get(name)]
+        defaults: Mapping[str, Prior]
+        if rest and vague_about == "system":
+            defaults = self._shares(rest)
+        else:
+            defaults = dict.fromkeys(rest, WeakPrior() if self.aging else BetaPrior())
+        priors = {name: given.get(name) or defaults[name] for name in self.estimated}
+        for name, chosen in priors.items():
+            if ages_with_time(chosen) != self.aging:
+                fits = "tests without ages (task=system)" if self.aging else "aging (task=aging)"
+                raise InputError(f"The prior of {name}, {chosen}, is for {fits}. Choose another.")
+        return priors
+
+    def _shares(self, names: list[str]) -> Mapping[str, Prior]:
+        tested = self._likelihood.involved @ self.tests.count
+        chances = dict(zip(self.tree.components, 1 / (tested + 2), strict=True))
+        chances |= {name: known_at(q, self.oldest).mean() for name, q in self.known.items()}
+        unseen = {name: chances.pop(name) for name in names}
+        means = even_odds(self.tree, unseen, chances)
+        if not self.aging:
+            return {name: SystemShare(q, 1 - q) for name, q in means.items()}
+        rising = shown_to_rise(self.tree, self.tests.tally(self.ages), self._blamed)
+        return {name: AgingSystemShare(q, 1 - q, name in rising) for name, q in means.items()}
+
+    def _lines(
+        self, priors: Mapping[str, Prior], sampler: Sampler, progress: Progress | None
+    ) -> np.ndarray:
+        """Intercepts and slopes, as (chains, draws, estimated components, 2)."""
         model = self._compiled_form(priors)
         sampler.check_room(2 * len(self.tree.components))
 
         def chain(rng: np.random.Generator, tick: Callable[[], None]) -> np.ndarray:
-            points = self._chain(model, sampler, rng, tick)
+            own = model._replace(constants=model.constants.copy())
+            points = self._chain(own, sampler, rng, tick)
             each = [
                 metropolis.lines(model.family[c], model.constants[c], points[:, c].copy())
                 for c in self._likelihood.free
@@ -96,32 +202,12 @@ class ReliabilityModel:
             seed=sampler.seed,
             progress=progress,
         )
-        lines = np.array(chains)
-        by_name = dict(zip(self.estimated, np.concatenate(lines).swapaxes(0, 1), strict=True))
-        tested = (self.youngest, self.oldest)
-        traces, names = self._watched(lines)
-        diagnostics = diagnose(traces, names)
-        return ReliabilityFit(
-            posterior=ReliabilityCurves(self.tree, self.known, by_name),
-            prior=prior_curves(self.tree, priors, self.known, tested=tested, seed=sampler.seed),
-            priors=priors,
-            traces=traces,
-            diagnostics=diagnostics,
-            mixed=warn_if_unmixed(diagnostics, FIX, subject),
-        )
+        return np.array(chains)
 
-    def _priors(self, prior: Prior | Mapping[str, Prior] | None) -> dict[str, Prior]:
-        given = prior if isinstance(prior, Mapping) else dict.fromkeys(self.estimated, prior)
-        self.tree.check_components(given, "The prior")
-        if fixed := [name for name in given if name in self.known]:
-            raise InputError(f"{listed(fixed)} has both a prior and a known probability. Keep one.")
-        default: Prior = WeakPrior() if self.aging else BetaPrior()
-        priors = {name: given.get(name) or default for name in self.estimated}
-        for name, chosen in priors.items():
-            if ages_with_time(chosen) != self.aging:
-                fits = "tests without ages (task=system)" if self.aging else "aging (task=aging)"
-                raise InputError(f"The prior of {name}, {chosen}, is for {fits}. Choose another.")
-        return priors
+    def _curves(self, priors: Mapping[str, Prior], lines: np.ndarray) -> ReliabilityCurves:
+        by_name = dict(zip(self.estimated, np.concatenate(lines).swapaxes(0, 1), strict=True))
+        vague = {name for name, prior in priors.items() if isinstance(prior, SystemShare)}
+        return ReliabilityCurves(self.tree, self.known, by_name, frozenset(vague - self._blamed))
 
     def _compiled_form(self, priors: Mapping[str, Prior]) -> metropolis.Model:
         likelihood, forest = self._likelihood, self._likelihood.forest
@@ -137,8 +223,16 @@ class ReliabilityModel:
         if self.aging:
             diffuse = family == metropolis.DIFFUSE
             shortest[diffuse] = np.minimum(longest[diffuse], [1, 1 / (self.oldest or 1)]) / 100
+        # Only tests of gates leave the blame open.
+        gates_tested = not set(self.tests.units) <= set(self.tree.components)
+        traders = [n for n, p in priors.items() if gates_tested and isinstance(p, SystemShare)]
+        declining = np.flatnonzero(family == metropolis.DECLINING)
         return metropolis.Model(
-            *(forest.order, forest.edges, forest.failed, forest.works, forest.roots),
+            order=forest.order,
+            edges=forest.edges,
+            failed=forest.failed,
+            works=forest.works,
+            roots=forest.roots,
             record=likelihood.record,
             ages=self._record_ages,
             counts=self.tests.count,
@@ -147,6 +241,9 @@ class ReliabilityModel:
             family=family,
             constants=constants,
             strides=np.log(np.stack([shortest, longest], axis=-1)),
+            traders=np.array([self.tree.event(name) for name in traders], dtype=np.int64),
+            declining=declining,
+            shared_fall_mean=float(constants[declining[0], 1, 0]) if len(declining) else 0.0,
         )
 
     def _chain(
@@ -195,10 +292,13 @@ def prior_curves(
     tested: tuple[float, float] = (0.0, 0.0),
     seed: int = 0,
 ) -> ReliabilityCurves:
-    """What the priors imply before any test. `tested` is the range of ages, for `WeakPrior`."""
+    """What the priors imply before any test. `tested` is the range of the tests' ages."""
     rng, lines = np.random.default_rng(seed), {}
+    shared_fall = metropolis.SHARED_FALL_SD * rng.spawn(1)[0].standard_normal(_PRIOR_DRAWS)
     for name, prior in priors.items():
         constants = np.array(prior.constants(*tested), dtype=float)
         points = metropolis.prior_points(prior.family, constants, _PRIOR_DRAWS, rng)
+        if prior.family == metropolis.DECLINING:
+            points[:, 1] += shared_fall
         lines[name] = metropolis.lines(prior.family, constants, points)
     return ReliabilityCurves(tree, known, lines)

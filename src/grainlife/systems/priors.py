@@ -13,7 +13,9 @@ Constants = list[tuple[float, float, float]]
 class Prior(Protocol):
     """`str` of a prior says in words what it assumes."""
 
-    family: ClassVar[int]
+    @property
+    def family(self) -> int:
+        """One of those in `metropolis`."""
 
     def constants(self, youngest: float, oldest: float) -> Constants:
         """What the sampler needs, given the range of ages that were tested."""
@@ -31,7 +33,14 @@ class _Positive:
 
 @dataclass(frozen=True)
 class BetaPrior(_Positive):
-    """Reliability ~ Beta(a, b): as if `a` passes and `b` failures had been seen."""
+    """Reliability ~ Beta(a, b): as if `a` passes and `b` failures had been seen.
+
+    Args:
+        a, b: both above 0. The default is uniform.
+
+    >>> print(BetaPrior(9, 1))
+    Beta(9, 1)
+    """
 
     a: float = 1.0
     b: float = 1.0
@@ -50,6 +59,13 @@ class NegativeLogGammaPrior(_Positive):
 
     Components in series with one `beta` give the system this prior with their alphas summed.
     With both at 1 it is uniform.
+
+    Args:
+        alpha: the shape. 1/n makes n components in series uniform as a system.
+        beta: the scale.
+
+    >>> print(NegativeLogGammaPrior(0.25))
+    negative log-gamma with shape 0.25 and scale 1
     """
 
     alpha: float
@@ -65,7 +81,15 @@ class NegativeLogGammaPrior(_Positive):
 
 @dataclass(frozen=True)
 class DiffusePrior(_Positive):
-    """Independent normals about 0 on the intercept and on the slope per unit of age."""
+    """Independent normals about 0 on the intercept and on the slope per unit of age.
+
+    Args:
+        intercept_sd: of the log odds of working at age 0.
+        slope_sd: of their change for one unit of age.
+
+    >>> print(DiffusePrior(slope_sd=1000))
+    diffuse: sd 1000 on the intercept, 1000 on the slope
+    """
 
     intercept_sd: float = 1000.0
     slope_sd: float = 10.0
@@ -82,7 +106,13 @@ class DiffusePrior(_Positive):
 class WeakPrior(_Positive):
     """Reliability ~ Beta(weight, weight) at the youngest and at the oldest age tested.
 
-    The default is Jeffreys' prior for tests at those ages. It does not depend on the unit of age.
+    It does not depend on the unit of age.
+
+    Args:
+        weight: as if this many passes and failures were seen at each. 0.5 is Jeffreys' prior.
+
+    >>> print(WeakPrior())
+    weak: Beta(0.5, 0.5) at the youngest and oldest age tested
     """
 
     weight: float = 0.5

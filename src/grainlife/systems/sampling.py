@@ -1,6 +1,6 @@
 """How long the chains run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from grainlife.problems import InputError, check_count
 
@@ -10,7 +10,17 @@ FIX = "Raise sampler.sweeps and sampler.burn_in, or give a narrower prior."
 
 @dataclass(frozen=True)
 class Sampler:
-    """Each of the `chains` discards `burn_in` sweeps, then keeps `sweeps`."""
+    """Each of the `chains` discards `burn_in` sweeps, then keeps `sweeps`.
+
+    Args:
+        chains: 1 to 64, run side by side.
+        sweeps: the draws kept from each. A sweep updates every unknown.
+        burn_in: the sweeps discarded first.
+        seed: the same seed gives the same draws.
+
+    >>> Sampler(sweeps=1000).length
+    1500
+    """
 
     chains: int = 4
     sweeps: int = 2000
@@ -25,6 +35,10 @@ class Sampler:
     @property
     def length(self) -> int:
         return self.burn_in + self.sweeps
+
+    def halved(self) -> "Sampler":
+        """Half the chains, for a fit that only stands beside the main one."""
+        return replace(self, chains=(self.chains + 1) // 2)
 
     def check_room(self, unknowns: int) -> None:
         if self.chains * self.length * unknowns > _MOST_STORED:
