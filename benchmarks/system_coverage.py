@@ -22,7 +22,7 @@ SYSTEMS = [("series", 3), ("series", 10), ("series", 20), ("parallel", 3), ("par
 SYSTEMS += [("parallel", 20), ("bridge", 5), ("bridge", 10), ("bridge", 20)]
 PROBABILITIES = (0.001, 0.01, 0.1)
 AGES = (0.0, 5.0, 10.0)
-SAMPLER = Sampler(chains=1, sweeps=300, burn_in=50)
+SAMPLER = Sampler(chains=1, sweeps=400, burn_in=60)
 
 
 @dataclass(frozen=True)
@@ -36,14 +36,15 @@ class Design:
     """Failure probabilities from a third of the cell's to three times it, and tests from a fifth
     to five times as many. The worst component has the fewest."""
     fall: float = 0.0
-    """In each component's log odds, up to the cell's failure probability at the last age."""
+    """The components' log odds fall by 0 up to this, to the cell's probability at the last age."""
 
 
 DESIGNS = {
     "system": Design((0.0,), 50, 100),
     "system-unequal": Design((0.0,), 50, 0, unequal=True),
+    "system-only": Design((0.0,), 0, 100),
     "aging-flat": Design(AGES, 30, 50),
-    "aging-falling": Design(AGES, 30, 50, fall=2.0),
+    "aging-falling": Design(AGES, 30, 50, fall=3.0),
 }
 
 
@@ -62,9 +63,10 @@ def tree_of(kind, size):
 def plan(tree, probability, design):
     """A row for each unit and age, with its `trials` and its `truth`."""
     spread = np.linspace(-1, 1, len(tree.components)) * design.unequal
+    falls = np.linspace(0, design.fall, len(tree.components))
     frames = []
     for age in design.ages:
-        q = expit(logit(probability * 3**spread) - design.fall * (1 - age / AGES[-1]))
+        q = expit(logit(probability * 3**spread) - falls * (1 - age / AGES[-1]))
         system = TreeAnalysis(tree).failure_probability(dict(zip(tree.components, q, strict=True)))
         trials = [*np.round(design.component_tests * 5**-spread), design.system_tests]
         units = [*tree.components, "system"]

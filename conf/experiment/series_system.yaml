@@ -5,6 +5,7 @@ defaults:
 
 system:
   tree: ${example:systems/three_in_series.yaml}
+  vague_about: components  # uniform priors, as in the source
 data:
   table: ${example:systems/three_in_series.csv}
 sampler:

@@ -77,3 +77,23 @@ def test_covariates_go_to_the_component_that_they_name(read):
         read("system,tnak.age\npass,1").factors(None, None, ["tank"])
     with pytest.warns(GrainlifeWarning, match="unknown component"):
         read("system,tnak,load\npass,pass,1", covariates=["load"])
+
+
+@pytest.mark.parametrize(
+    ("cells", "is_factor"),
+    [
+        ("TR-1 TR-2 TR-3 4 TR-5 TR-6", False),
+        ("2024-01-01 2024-01-02 2024-01-03 2024-01-04 2024-01-05 2024-01-05", False),
+        ("leaked _ _ _ leaked _", False),
+        ("north north north north north North", False),
+        ("north north north south south south", False),
+        ("raw ground raw ground raw ground", True),
+        ("1 2 3 4 5 6.5", True),
+    ],
+)
+def test_stray_text_is_no_factor_unless_asked_for(read, cells, is_factor):
+    units = ["tank"] * 3 + ["system"] * 3
+    rows = [f"{u},5,1,{c.strip('_')}" for u, c in zip(units, cells.split(), strict=True)]
+    text = "\n".join(["unit,trials,failures,extra", *rows])
+    assert bool(read(text).factors(None, None, ["tank"])) == is_factor
+    assert read(text, categorical=["extra"]).factors(None, None, ["tank"])

@@ -50,7 +50,6 @@ def test_any_coherent_tree_starts_at_even_odds(random_tree, seed):
         Gate.series(*map(str, range(60))),
         Gate.parallel(*map(str, range(20))),
         Gate.k_out_of_n(12, *map(str, range(16))),
-        Gate.series(*(Gate.parallel(f"a{i}", f"b{i}") for i in range(30))),
     ],
 )
 def test_the_prior_leaves_a_large_system_open_at_both_ends(gate):
@@ -59,6 +58,12 @@ def test_the_prior_leaves_a_large_system_open_at_both_ends(gate):
     q = {name: rng.beta(p.failures, p.passes, 2000) for name, p in model.priors().items()}
     system = TreeAnalysis(model.tree).failure_probability(q)
     assert np.mean(system < 0.05) > 0.04 and np.mean(system > 0.95) > 0.04
+
+
+def test_many_redundant_pairs_in_series_stay_near_the_classical_bound():
+    pairs = Gate.series(*(Gate.parallel(f"a{i}", f"b{i}") for i in range(30)))
+    high = bands_of(model_of(pairs, [("system", 50, 0)]))["failure_probability_high"].item()
+    assert 1 < high / (1 - 0.05 ** (1 / 50)) < 2
 
 
 def test_the_least_tested_component_in_series_keeps_its_risk():
@@ -97,14 +102,15 @@ def test_trading_blame_keeps_the_posterior(kind):
 
 def test_aging_shares_match_importance_sampling():
     rows = [("a", 12, 0, 2), ("a", 12, 5, 10), ("system", 10, 3, 2), ("system", 8, 6, 10)]
-    shares = {name: AgingSystemShare(0.4, 0.6, may_rise=name == "c") for name in "abc"}
+    shares = {name: AgingSystemShare(0.4, 0.6, 0.5, 0.3, may_rise=name == "c") for name in "abc"}
     rng, count = np.random.default_rng(0), 400_000
     level = logit(rng.beta(0.4, 0.6, (3, count)))
-    falls = np.exp(1.5 * rng.standard_normal(count) + 0.75 * rng.standard_normal((2, count)))
+    falls = rng.gamma(0.25, 6, count) * rng.lognormal(0, 0.75, (2, count))
     falls = np.vstack([falls, 3 * rng.standard_normal(count)])
+    level -= np.log(0.3 + 0.2 * np.exp(-falls / 2) + 0.5 * np.exp(-falls))
 
     def failure(unit, age):
-        q = expit(level + falls * (age - np.array([[10], [10], [6]])) / 8)
+        q = expit(level + falls * (age - 10) / 8)
         return 1 - (1 - q).prod(axis=0) if unit == "system" else q["abc".index(unit)]
 
     weights = softmax(sum(stats.binom.logpmf(x, n, failure(u, age)) for u, n, x, age in rows))

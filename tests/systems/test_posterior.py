@@ -37,7 +37,7 @@ def series(*names):
 
 def test_table_1_1():
     tests = SystemTests.from_counts(pd.read_csv(EXAMPLES / "systems/three_in_series.csv"))
-    fit = ReliabilityModel(series("C1", "C2", "C3"), tests).fit(sampler=Sampler(sweeps=4000))
+    fit = ReliabilityModel(series("C1", "C2", "C3"), tests).fit(BetaPrior(), Sampler(sweeps=4000))
     found = fit.posterior.bands(["C1", "C2", "C3", "system"])["reliability"]
     assert found.tolist() == pytest.approx([0.8427, 0.8341, 0.8484, 0.5951], abs=0.0025)
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from scipy.special import expit
 
 from grainlife.config import EXAMPLES
@@ -66,6 +67,30 @@ def test_table_1_1_under_a_uniform_system_prior(command):
     assert run.metrics["mixed"] and (run.out / "draws.nc").exists()
 
 
+def test_a_reliable_system_of_many_components(command, files):
+    names = ", ".join(f"C{i}" for i in range(10))
+    tree = f"system: {{series: [{names}]}}\ncomponents: [{names}]"
+    words = [*files(tree, "unit,trials,failures\nsystem,300,0"), *SHORT]
+    run = command(*words)
+    assert run.metrics["classical_bound"] == pytest.approx(1 - 0.05 ** (1 / 300))
+    assert run.metrics["failure_probability_high"] == pytest.approx(0.0095, rel=0.3)
+    assert "at most 0.009936" in run.printed
+    # Ten uniform priors make minus the log reliability a gamma of shape 10.
+    uniform = command(*words, "system.vague_about=components", "level=0.5")
+    found = [uniform.metrics[f"failure_probability_{end}"] for end in ("low", "high")]
+    assert found == pytest.approx(1 - np.exp(-stats.gamma(10).ppf([0.25, 0.75]) / 301), rel=0.08)
+    assert "prior_decides" in uniform.metrics["warning_codes"] and "50% interval" in uniform.printed
+
+
+def test_factors_need_no_keys_and_their_priors_are_checked(command, files):
+    names = ", ".join(f"C{i}" for i in range(8))
+    tree = f"system: {{series: [{names}]}}\ncomponents: [{names}]"
+    table = "unit,trials,failures,load,report\nsystem,20,0,1,R1\nsystem,20,0,2,R2\nsystem,20,0,3,R3"
+    run = command(*files(tree, table), "sampler.chains=1", "sampler.sweeps=100")
+    assert set(run.csv("selection.csv")["factor"]) == {"load"}
+    assert run.metrics["prior_decides"] == ["system"]
+
+
 def test_tests_replace_a_stated_value_and_a_strong_prior_is_flagged(command, files):
     tree = "system: {series: [a, b]}\ncomponents: {a: {reliability: 0.5}, b: {reliability: 0.99}}"
     run = command(*files(tree, "unit,trials,failures\na,4,2"), "prior=beta", "prior.a=95", *SHORT)
@@ -80,6 +105,7 @@ def test_the_five_component_preset_finds_its_factors(command):
     run = command("experiment=five_components", *SHORT)
     assert set(run.metrics["order"][:2]) == {"BE1.x2", "BE4.x6"} <= set(run.metrics["selected"])
     assert len(run.csv("selection.csv")) == 50 and "Simulated" in run.report
+    assert not run.metrics["prior_decides"]
     predicted = run.csv("predictions.csv")["failure_probability"]
     assert predicted.mean() == pytest.approx(run.metrics["failure_probability"])
     failed = pd.read_csv(SYSTEMS / "five_components.csv")["system"] == "fail"

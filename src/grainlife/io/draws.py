@@ -4,6 +4,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+
+from grainlife.io.results import write_csv
 
 FORMAT_VERSION = 1
 
@@ -34,3 +37,14 @@ def write_draws(
         attrs={"inference_library": "grainlife", "grainlife_draws_version": FORMAT_VERSION},
     )
     posterior.to_netcdf(path, group="posterior", engine="h5netcdf")
+
+
+def write_chains(folder: Path, draws: np.ndarray, diagnostics: pd.DataFrame) -> None:
+    """Save (chains, draws, quantities) as draws.nc, and their `diagnostics` as diagnostics.csv."""
+    write_csv(folder / "diagnostics.csv", diagnostics)
+    write_draws(
+        folder / "draws.nc",
+        {"value": draws},
+        dims={"value": "quantity"},
+        coords={"quantity": diagnostics["name"].tolist()},
+    )

@@ -1,65 +1,104 @@
-"""task=system on tests with covariates: which factors drive which component."""
+"""Tests of a system with covariates: which factors drive which component."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from omegaconf import DictConfig
 
-from grainlife.bayes.priors import PRIORS
-from grainlife.io.tables.system_tests import SystemTable
-from grainlife.job import Job
+from grainlife.bayes.priors import PRIORS, default_important
+from grainlife.monitor import Monitor
 from grainlife.pipeline.system_inputs import SystemInputs
-from grainlife.problems import InputError, listed, warn
-from grainlife.report.system_results import show_chains, show_structure, show_system
-from grainlife.report.systems import selection_figure
-from grainlife.systems import FactorModel, FactorSelection, TreeAnalysis
+from grainlife.problems import InputError, listed, notice, warn
+from grainlife.systems import (
+    FactorModel,
+    FactorSelection,
+    ReliabilityModel,
+    SystemTests,
+    TreeAnalysis,
+)
+from grainlife.systems.checks import clearly_different
 from grainlife.systems.curves import summarised
 
 _PREDICTION_DRAWS = 2000
 _MOST_CELLS = 4_000_000
 
 
-def run_with_factors(
-    cfg: DictConfig,
-    job: Job,
+@dataclass(frozen=True)
+class FactorFit:
+    selection: FactorSelection
+    predictions: pd.DataFrame
+    """The system's reliability in each row of the tests."""
+    bands: pd.DataFrame
+    """For the system and each component, averaged over the tested rows."""
+    chances: dict[str, np.ndarray]
+    """Each component's failure probability, as (tested rows, a few draws)."""
+    prior_decides: bool
+    """Whether the system's failure probability owes more to the prior than to the tests."""
+
+
+def fit_factors(
     inputs: SystemInputs,
-    table: SystemTable,
-    analysis: TreeAnalysis,
+    tests: SystemTests,
     factors: Mapping[str, pd.DataFrame],
     known: Mapping[str, np.ndarray],
-    when: str,
-) -> None:
-    prior = inputs.prior["name"] or "normal_gamma"
+    criterion: str,
+    monitor: Monitor,
+) -> FactorFit:
+    """Select among `factors`, which has a frame of covariates for each component with any."""
+    tree, level = inputs.tree, inputs.level
+    prior, important = inputs.prior["name"] or "normal_gamma", inputs.prior["important"]
     if prior not in PRIORS or set(inputs.source.priors) & set(inputs.estimated):
         raise InputError(
             f"With covariates, all components take one of the priors {listed(PRIORS)}. Remove "
             "the other prior, or set 'data.covariates=[]' to fit without covariates."
         )
-    model = FactorModel(inputs.tree, table.tests, factors, known=known)
-    if untested := [name for name in inputs.estimated if name not in table.tests.units]:
-        warn(f"There is no test of {listed(untested)} alone: another may be blamed in its place.")
-    with job.progress("Sampling") as progress:
-        selection = model.select(
-            prior, cfg.prior.important, inputs.sampler, criterion=cfg.criterion, progress=progress
+    model = FactorModel(tree, tests, factors, known=known)
+    if untested := [name for name in inputs.estimated if name not in tests.units]:
+        warn(
+            f"There is no test of {listed(untested)} alone: another may be blamed in its place.",
+            code="untested_component",
         )
-    job.write_csv("selection.csv", selection.table)
-
+    if important is None and prior == "normal_gamma":
+        most = default_important(model.terms.groupby("component")["factor"].count().max())
+        notice(
+            f"prior.important was not given, so the tight prior expects up to {most} for each "
+            "component.",
+            code="default_important",
+        )
+    with monitor.progress("Sampling") as progress:
+        selection = model.select(
+            prior, important, inputs.sampler, criterion=criterion, level=level, progress=progress
+        )
     draws = _thinned(np.concatenate(selection.draws), _PREDICTION_DRAWS)
-    predictions, system, components = _predicted(model, analysis, draws)
-    if cfg.data.id is not None:
-        predictions.insert(0, table.table.column(cfg.data.id), table.table.text(cfg.data.id))
-    predictions.insert(0, "row", table.table.rows, allow_duplicates=True)
-    job.write_csv("predictions.csv", predictions)
+    predictions, averages = _predicted(model, draws, level)
+    bands = pd.DataFrame(summarised(np.array(list(averages.values())), level))
+    bands.insert(0, "unit", list(averages))
+    tested = np.unique(tests.row)
+    few = _thinned(draws, _MOST_CELLS // (len(tested) * len(tree.components)))
+    decides = _prior_decides(inputs, tests, known, averages[tree.top].mean())
+    return FactorFit(
+        selection, predictions, bands, model.failure_probabilities(few, tested), decides
+    )
 
-    show_system(job, inputs, system, f"{when}, averaged over the tested rows")
-    _show_selection(job, selection, cfg.criterion)
-    tested = np.unique(table.tests.row)
-    few = _thinned(draws, _MOST_CELLS // (len(tested) * len(inputs.tree.components)))
-    joint = model.failure_probabilities(few, tested)
-    show_structure(job, inputs, analysis, components, cfg.system.cut_sets, joint=joint)
-    first = [model.names.index(name) for name in selection.order[:6]]
-    show_chains(job, selection.draws, selection.diagnostics, selection.mixed, first)
+
+def _prior_decides(
+    inputs: SystemInputs, tests: SystemTests, known: Mapping[str, np.ndarray], found: float
+) -> bool:
+    """Each intercept has a prior of its own, so compare with one that is vague about the system."""
+    plain = ReliabilityModel(inputs.tree, tests, known=known)
+    curves = plain.sample(plain.priors(), inputs.sampler.halved())
+    other = curves.draws([inputs.tree.top]).mean()
+    if not clearly_different(found, other):
+        return False
+    warn(
+        f"With covariates the system's failure probability is {found:.2g}, and without them "
+        f"{other:.2g}. Either a shared factor makes components fail together or, with few "
+        "failures, the components' separate priors decide it. For the second figure and its "
+        "interval, set 'data.covariates=[]'.",
+        code="prior_decides",
+    )
+    return True
 
 
 def _thinned(draws: np.ndarray, most: int) -> np.ndarray:
@@ -67,36 +106,19 @@ def _thinned(draws: np.ndarray, most: int) -> np.ndarray:
 
 
 def _predicted(
-    model: FactorModel, analysis: TreeAnalysis, draws: np.ndarray
-) -> tuple[pd.DataFrame, np.ndarray, dict[str, np.ndarray]]:
-    """Each row's system reliability; and draws, averaged over tested rows, of system and parts."""
-    rows = np.arange(model.tests.rows)
+    model: FactorModel, draws: np.ndarray, level: float
+) -> tuple[pd.DataFrame, dict[str, np.ndarray]]:
+    """Each row's system reliability; and by unit, draws averaged over the tested rows."""
+    tree, rows = model.tree, np.arange(model.tests.rows)
+    analysis = TreeAnalysis(tree)
     weights = np.isin(rows, model.tests.row) / len(np.unique(model.tests.row))
-    pieces = 1 + len(rows) * len(draws) * len(model.tree.components) // _MOST_CELLS
-    frames, system = [], np.zeros(len(draws))
-    components = {name: np.zeros(len(draws)) for name in model.tree.components}
+    pieces = 1 + len(rows) * len(draws) * len(tree.components) // _MOST_CELLS
+    frames = []
+    averages = {name: np.zeros(len(draws)) for name in (tree.top, *tree.components)}
     for piece in np.array_split(rows, min(pieces, len(rows))):
         chances = model.failure_probabilities(draws, piece)
-        failure = analysis.failure_probability(chances)
-        frames.append(pd.DataFrame(summarised(failure)))
-        system += weights[piece] @ failure
+        chances[tree.top] = analysis.failure_probability(chances)
+        frames.append(pd.DataFrame(summarised(chances[tree.top], level)))
         for name, q in chances.items():
-            components[name] += weights[piece] @ q
-    return pd.concat(frames, ignore_index=True), system, components
-
-
-def _show_selection(job: Job, selection: FactorSelection, criterion: str) -> None:
-    job.metrics |= {"selected": selection.selected, "order": selection.order}
-    chosen = listed(selection.selected, 12) or "none"
-    job.say(f"Factors selected by {criterion.upper()}, of {len(selection.order)}: {chosen}.")
-    job.report.section("Which factors matter")
-    job.figure(
-        selection_figure(selection.order, selection.scores, criterion),
-        "Factors in the order in which they enter. The least score marks the selected model.",
-        tag="selection",
-    )
-    job.report.text(
-        "A coefficient is the change in the component's log odds of passing for one unit of the "
-        "factor, with a 95% interval. Reliabilities use every factor, shrunk by the prior."
-    )
-    job.report.table(selection.table, most=len(selection.selected) + 5)
+            averages[name] += weights[piece] @ q
+    return pd.concat(frames, ignore_index=True), averages

@@ -1,7 +1,7 @@
 """Figures of system reliability."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from grainlife.report.figures import COLOURS, GREY, label, new_figure
 
 _MOST_BARS = 15
 _MOST_POINTS = 12
+_MOST_DRAWS = 1000
 _BLUE, _ORANGE = COLOURS[:2]
 
 
@@ -28,25 +29,30 @@ def importance_figure(ranked: pd.DataFrame) -> Figure:
     return figure
 
 
-def interval_figure(posterior: pd.DataFrame, prior: pd.DataFrame, tally: pd.DataFrame) -> Figure:
-    """Each unit's reliability before and after the tests, and the share that passed."""
-    units = posterior["unit"].head(_MOST_BARS)
-    place = np.arange(len(units))
-    figure, axes = new_figure(height=1.3 + 0.4 * len(units))
-    for bands, name, colour, shift in (
-        (prior, "prior", GREY, -0.15),
-        (posterior, "posterior", _BLUE, 0.1),
+def interval_figure(bands: pd.DataFrame, tally: pd.DataFrame) -> Figure:
+    """Each unit's failure probability before and after the tests, and what its own tests show."""
+    bands = bands.head(_MOST_BARS)
+    place = np.arange(len(bands))
+    figure, axes = new_figure(height=1.3 + 0.4 * len(bands))
+    # A limit of 0 runs off the left edge.
+    edge = max(bands["failure_probability"].min() / 30, 1e-300)
+    before = 1 - bands[["prior_reliability", "prior_reliability_high", "prior_reliability_low"]]
+    after = bands[["failure_probability", "failure_probability_low", "failure_probability_high"]]
+    for limits, name, colour, shift in (
+        (before, "prior", GREY, -0.15),
+        (after, "posterior", _BLUE, 0.1),
     ):
-        top = bands.head(_MOST_BARS)
-        axes.hlines(place + shift, top["reliability_low"], top["reliability_high"], color=colour)
-        axes.plot(top["reliability"], place + shift, "o", color=colour, label=name)
-    seen = tally.set_index("unit").reindex(units)
-    axes.plot(
-        1 - seen["failures"] / seen["trials"], place + 0.1, "x", c=_ORANGE, label="share passed"
-    )
-    axes.set_yticks(place, map(label, units))
-    axes.set(xlabel="Reliability", ylim=(len(units) - 0.5, -0.5))
-    figure.legend(loc="outside upper center", ncols=3, frameon=False)
+        mean, low, high = limits.clip(lower=edge).to_numpy().T
+        axes.hlines(place + shift, low, high, color=colour)
+        axes.plot(mean, place + shift, "o", color=colour, label=name)
+    seen = tally.set_index("unit").reindex(bands["unit"])
+    failed = (seen["failures"] / seen["trials"]).replace(0, np.nan)
+    axes.plot(failed, place + 0.1, "x", color=_ORANGE, label="share failed")
+    axes.plot(seen["classical_bound"], place + 0.1, "|", c="black", ms=9, label="classical bound")
+    axes.set_yticks(place, map(label, bands["unit"]))
+    axes.set(xlabel="Failure probability", xscale="log", xlim=(edge, 1.05))
+    axes.set_ylim(len(bands) - 0.5, -0.5)
+    figure.legend(loc="outside upper center", ncols=4, frameon=False)
     return figure
 
 
@@ -104,6 +110,38 @@ def overlap_figure(swept: pd.DataFrame, last_test: float) -> Figure:
             (line,) = panel.plot(band["age"], band["reliability_low"], label=f"overlap {overlap}")
             panel.plot(band["age"], band["reliability_high"], color=line.get_color())
     _legend(figure)
+    return figure
+
+
+def line_figure(
+    prior: Mapping[str, np.ndarray], posterior: Mapping[str, np.ndarray], names: Sequence[str]
+) -> Figure:
+    """Two panels for each name: its (draws, 2) of intercept and slope, before and after the tests.
+
+    Each has its own scale, since a vague prior would shrink the posterior to a dot.
+    """
+    columns = 2 * min(len(names), 2)
+    rows = math.ceil(2 * len(names) / columns)
+    figure, axes = new_figure(rows, columns, height=0.9 + 1.6 * rows, squeeze=False)
+    stages = (("prior", prior, GREY), ("posterior", posterior, _BLUE))
+    for panel in axes.flat[2 * len(names) :]:
+        panel.remove()
+    panels = iter(figure.axes)
+    for name in names:
+        for stage, lines, colour in stages:
+            panel, draws = next(panels), lines[name]
+            few = draws[:: math.ceil(len(draws) / _MOST_DRAWS)]
+            panel.plot(*few.T, ".", color=colour, markersize=2, alpha=0.35)
+            panel.axhline(0, color="black", linewidth=0.6)
+            low, high = np.quantile(draws, [0.03, 0.97], axis=0)
+            low[1], high[1] = min(low[1], 0), max(high[1], 0)
+            low, high = low - 0.15 * (high - low), high + 0.15 * (high - low)
+            panel.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+            panel.set_title(f"{label(name, 12)}: {stage}", fontsize=9)
+            panel.locator_params(nbins=3)
+            panel.tick_params(labelsize=8)
+    figure.supxlabel("Intercept: the log odds of working at age 0", fontsize=10)
+    figure.supylabel("Slope", fontsize=10)
     return figure
 
 

@@ -20,6 +20,11 @@ Probabilities = Mapping[str, ArrayLike]
 class TreeAnalysis:
     """A tree's binary decision diagram, built once, and what follows from it.
 
+    Methods take each component's failure probability, as numbers or as arrays that broadcast.
+
+    Args:
+        tree: the fault tree. Importance and cut sets need a coherent one.
+
     >>> from grainlife.systems import FaultTree, Gate
     >>> analysis = TreeAnalysis(FaultTree({"system": Gate.k_out_of_n(2, "a", "b", "c")}))
     >>> analysis.failure_probability({"a": 0.1, "b": 0.1, "c": 0.1}).round(6).item()

@@ -42,14 +42,18 @@ class SystemShare:
 
 @dataclass(frozen=True)
 class AgingSystemShare(SystemShare):
-    """That share at the oldest age tested, and a fall in log odds over the ages tested.
+    """That share on average over the tests, and a fall in log odds over the ages tested.
 
-    The fall is lognormal about a median that the components share and that is learnt, starting
-    from `typical_fall`. With `may_rise` it is normal about 0, and the share holds at midrange.
+    The fall is lognormal about a median that the components share and that is learnt. That median
+    is gamma with `fall_shape`, which by default gives two chances in five to almost no aging.
+    With `may_rise` the fall is normal about 0. `young` and `old` are the shares of the component's
+    tests at the two ends of the ages.
     """
 
+    young: float
+    old: float
     may_rise: bool = False
-    typical_fall: float = 1.0
+    fall_shape: float = 0.25
 
     @property
     def family(self) -> int:
@@ -61,14 +65,24 @@ class AgingSystemShare(SystemShare):
                 "The default prior needs tests at two ages or more, or nothing is known of aging. "
                 "Add tests, or give every component an elicited prior such as prior=expert."
             )
-        span = oldest - youngest
-        if self.may_rise:
-            return [(self.passes, self.failures, oldest - span / 2), (0.0, _FREE_FALL_SD, span)]
-        log_fall = (math.log(self.typical_fall), _OWN_LOG_FALL_SD, span)
-        return [(self.passes, self.failures, oldest), log_fall]
+        sd = _FREE_FALL_SD if self.may_rise else _OWN_LOG_FALL_SD
+        return [(self.passes, self.failures, oldest, self.old), (0.0, sd, youngest, self.young)]
 
     def __str__(self) -> str:
         return f"{super().__str__()}; {'may rise' if self.may_rise else 'no rise'} with age"
+
+
+def end_shares(ages: np.ndarray, counts: np.ndarray, span: tuple[float, float]) -> np.ndarray:
+    """Shares at both ends of the `span` that, with the rest halfway, stand in for these tests.
+
+    They keep the mean and the variance of the ages, unless that would leave an end empty.
+    """
+    if not counts.any() or span[0] == span[1]:
+        return np.full(2, 1 / 3)
+    place = (ages - span[0]) / (span[1] - span[0])
+    quadratics = [(1 - place) * (1 - 2 * place), 4 * place * (1 - place), place * (2 * place - 1)]
+    shares = np.maximum(np.average(quadratics, axis=1, weights=counts), [0.05, 0, 0.05])
+    return shares[[0, 2]] / shares.sum()
 
 
 def with_more_failures(priors: Mapping[str, Prior]) -> dict[str, Prior]:
@@ -82,9 +96,9 @@ def with_more_failures(priors: Mapping[str, Prior]) -> dict[str, Prior]:
 
 
 def with_faster_aging(priors: Mapping[str, Prior]) -> dict[str, Prior]:
-    """Four times the typical fall in each share that declines."""
+    """Four times the mean fall in each share that declines."""
     return {
-        name: replace(p, typical_fall=4 * p.typical_fall)
+        name: replace(p, fall_shape=4 * p.fall_shape)
         if isinstance(p, AgingSystemShare) and not p.may_rise
         else p
         for name, p in priors.items()

@@ -24,7 +24,10 @@ _LEAST_OVERLAP = 1e-6
 class FixedReliabilityPrior:
     """The ages at which two `reliabilities` are reached are independent normals.
 
-    Give the `ages` as ranges, or as centres with an `overlap`.
+    Args:
+        reliabilities: two, between 0 and 1.
+        ages: for each, a range (low, high), or a centre.
+        overlap: with centres, the prior chance that reliability rises with age.
 
     >>> FixedReliabilityPrior([0.9, 0.5], [200, 300], overlap=0.05).sds.round(2)
     array([42.99, 42.99])
@@ -64,8 +67,11 @@ class FixedReliabilityPrior:
 class FixedTimePrior:
     """The reliabilities at two `ages` are independent betas, neither of them U-shaped.
 
-    Give the `reliabilities` as ranges, or as centres with an `overlap`, which may be "max". For
-    an overlap both get one standard deviation, except that each stops short of a U shape.
+    Args:
+        ages: two.
+        reliabilities: at each, a range (low, high), or a centre.
+        overlap: with centres, the prior chance that reliability rises with age, or "max". Both
+            then get one standard deviation, except that each stops short of a U shape.
 
     >>> round(FixedTimePrior([200, 300], [0.9, 0.75], overlap="max").overlap, 3)
     0.25
@@ -180,7 +186,8 @@ def _statements(key: str, values: Any, overlap: Any, high: float) -> tuple[np.nd
     if sds.any() and not sds.all():
         notice(
             f"The prior gives {centres[np.argmin(sds)]:g} without a range, so it took the other "
-            f"statement's, ± {sds.max():g}."
+            f"statement's, ± {sds.max():g}.",
+            code="range_copied",
         )
         sds[:] = sds.max()
     return centres, sds
@@ -208,6 +215,10 @@ _SENTENCE = re.compile(
 
 def expert_prior(says: Sequence[str], overlap: Any = None) -> ElicitedPrior:
     """The prior for two sentences. Ranges of age fix the reliabilities; otherwise ages are fixed.
+
+    Args:
+        says: two sentences, such as "90% reliable between 200 and 300".
+        overlap: if they give no range, the prior chance that reliability rises with age.
 
     >>> print(expert_prior(["85% to 95% reliable at 200", "40% to 60% reliable at 300"]))
     90% ± 5% reliable at age 200 and 50% ± 10% reliable at age 300

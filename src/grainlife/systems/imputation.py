@@ -35,9 +35,19 @@ MAX_COEFFICIENTS = 2_000
 class FactorModel:
     """A logistic model of passing for each component, fitted to tests at any level of the tree.
 
-    `factors` gives a component's covariates, with a row for each row of the tests. A component
-    without any has an intercept only, and one in `known` has that failure probability, or
-    those draws of it, whose mean the likelihood takes.
+    Args:
+        tree: a coherent tree.
+        tests: results of its components, its gates or the whole.
+        factors: by component, covariates as (rows of tests, factors). A component without any has
+            an intercept only.
+        known: components that are not estimated, each with a failure probability, or draws of
+            one, whose mean the likelihood takes.
+
+    >>> from grainlife.systems import Gate
+    >>> tests = SystemTests.from_passes(pd.DataFrame({"system": [1, 1, 0]}))
+    >>> tree = FaultTree({"system": Gate.series("a", "b")})
+    >>> FactorModel(tree, tests, {"a": pd.DataFrame({"load": [1, 2, 3]})}).names
+    ['a.intercept', 'a.load', 'b.intercept']
     """
 
     def __init__(
@@ -168,9 +178,21 @@ class FactorModel:
 
 @dataclass(frozen=True)
 class FactorSelection:
-    """`table` has the factors in order of entry, with log odds of passing per unit of each.
+    """What `FactorModel.select` found.
 
-    `scores[k]` is the criterion of the model with the first k.
+    Attributes:
+        table: the factors in order of entry, with log odds of passing for one unit of each.
+        scores: (factors + 1,): the criterion of the model with the first k, from 0.
+        draws: (chains, draws, coefficients), for standardised factors.
+        diagnostics: `name`, `r_hat` and `ess` of each coefficient.
+        mixed: whether those are good enough.
+
+    >>> from grainlife.systems import Gate
+    >>> load = pd.DataFrame({"load": np.arange(40.0)})
+    >>> tests = SystemTests.from_passes(pd.DataFrame({"a": load["load"] + [9, -9] * 20 < 20}))
+    >>> model = FactorModel(FaultTree({"system": Gate.series("a")}), tests, {"a": load})
+    >>> model.select().selected
+    ['a.load']
     """
 
     table: pd.DataFrame

@@ -19,11 +19,11 @@ NEGATIVE_LOG_GAMMA = 2  # the log of minus the log reliability
 DIFFUSE = 3  # intercept and slope
 FIXED_RELIABILITY = 4  # the ages at two anchor log odds
 FIXED_TIME = 5  # the log odds at two anchor ages
-DECLINING = 6  # the log odds at an anchor age, and the log of their fall over a span of ages
-RISING_OR_DECLINING = 7  # the same log odds, and that fall itself
+DECLINING = 6  # the log of the mean odds over the tests, and the log of their fall over those ages
+RISING_OR_DECLINING = 7  # the same level, and that fall itself
 
-SHARED_FALL_SD = 1.5
-"""Declining components share the mean of their log fall. This is the prior sd of that mean."""
+SHARED_FALL_SCALE = 6.0
+"""Declining components share a median fall, which has a gamma prior of this scale."""
 
 _STEPS_EACH = 16
 _JOINT_STEPS = 4
@@ -46,14 +46,18 @@ class Model(NamedTuple):
     starts: np.ndarray
     family: np.ndarray
     constants: np.ndarray
-    """(components, coordinates, 3): two parameters of the coordinate's prior, then its anchor."""
+    """(components, coordinates, 4): two parameters of the coordinate's prior and its anchor.
+
+    The last two families anchor at the oldest and the youngest age, and add the share of the tests
+    at each. The rest of the tests count as halfway between.
+    """
     strides: np.ndarray
     """(components, coordinates, 2): the logs of the least and the greatest random step."""
     traders: np.ndarray
     """Components with a beta prior on their first coordinate, for `_trade_blame`."""
     declining: np.ndarray
-    """The components of that family. Each chain keeps their shared mean in its own `constants`."""
-    shared_fall_mean: float
+    """The components of that family. Each chain keeps their shared log fall in its `constants`."""
+    shared_fall_shape: float
 
 
 @compiled
@@ -111,8 +115,13 @@ def _line(family: int, constants: np.ndarray, point: np.ndarray) -> tuple[float,
         return point[0], point[1]
     if family >= DECLINING:
         fall = math.exp(point[1]) if family == DECLINING else point[1]
-        slope = -fall / constants[1, 2]
-        return point[0] - slope * constants[0, 2], slope
+        # Holding the tests' mean odds of failure, tests without a failure say nothing of the fall.
+        old, young, half = constants[0, 3], constants[1, 3], math.exp(-abs(fall) / 2)
+        worst, best = (old, young) if fall > 0 else (young, old)
+        mean_over_worst = worst + (1 - old - young) * half + best * half * half
+        at_oldest = point[0] + math.log(mean_over_worst) + max(-fall, 0.0)
+        slope = -fall / (constants[0, 2] - constants[1, 2])
+        return at_oldest - slope * constants[0, 2], slope
     first, gap = constants[0, 2], constants[1, 2] - constants[0, 2]
     if family == FIXED_TIME:
         slope = (point[1] - point[0]) / gap
@@ -330,29 +339,36 @@ def _update_shared_fall(
     current: float,
     rng: np.random.Generator,
 ) -> None:
-    """Shift the shared mean with all its components, then draw it given them."""
+    """Shift the shared log fall with all its components' own, then redraw it given theirs."""
+    first = model.declining[0]
     for _ in range(2):
-        centred = model.constants[model.declining[0], 1, 0] - model.shared_fall_mean
-        step = 2 * SHARED_FALL_SD * math.exp(-2 * rng.random()) * rng.standard_normal()
+        shared = model.constants[first, 1, 0]
+        step = 6 * math.exp(-3 * rng.random()) * rng.standard_normal()
         for c in model.declining:
             points[c, 1] += step
             model.constants[c, 1, 0] += step
         proposed = _log_posterior(model, points, chances, value)
-        correction = (centred**2 - (centred + step) ** 2) / (2 * SHARED_FALL_SD**2)
-        if proposed - current + correction > -rng.standard_exponential():
+        gain = proposed - current + _shared_fall_gain(model, shared, shared + step)
+        if gain > -rng.standard_exponential():
             current = proposed
             continue
         for c in model.declining:
             points[c, 1] -= step
-            model.constants[c, 1, 0] -= step
-    precision = SHARED_FALL_SD**-2
-    pull = model.shared_fall_mean * precision
+            model.constants[c, 1, 0] = shared
+    count = len(model.declining)
+    drawn = model.constants[first, 1, 1] * rng.standard_normal() / math.sqrt(count)
     for c in model.declining:
-        precision += model.constants[c, 1, 1] ** -2
-        pull += points[c, 1] * model.constants[c, 1, 1] ** -2
-    shared = pull / precision + rng.standard_normal() / math.sqrt(precision)
-    for c in model.declining:
-        model.constants[c, 1, 0] = shared
+        drawn += points[c, 1] / count
+    if _shared_fall_gain(model, model.constants[first, 1, 0], drawn) > -rng.standard_exponential():
+        for c in model.declining:
+            model.constants[c, 1, 0] = drawn
+
+
+@compiled
+def _shared_fall_gain(model: Model, old: float, new: float) -> float:
+    """The rise in log prior density between two values of the shared log fall."""
+    rise = (math.exp(new) - math.exp(old)) / SHARED_FALL_SCALE
+    return model.shared_fall_shape * (new - old) - rise
 
 
 @compiled

@@ -19,6 +19,15 @@ class SystemTests:
     """Tests as records: `count[i]` items from input row `row[i]` gave `outcomes[outcome[i]]`.
 
     Make one with `from_counts` or `from_passes`.
+
+    Attributes:
+        outcomes: the distinct results, each saying for some units whether they failed.
+        outcome, count, row: (records,).
+        rows: how many input rows there were, empty ones included.
+
+    >>> tests = SystemTests.from_passes(pd.DataFrame({"pump": [1, 0], "system": [1, None]}))
+    >>> tests.tally()[["unit", "trials", "failures"]].to_numpy().tolist()
+    [['pump', 2, 1], ['system', 1, 0]]
     """
 
     outcomes: Sequence[Outcome]

@@ -16,6 +16,7 @@ from grainlife.systems.default_priors import (
     VAGUE_ABOUT,
     AgingSystemShare,
     SystemShare,
+    end_shares,
     shown_to_rise,
     with_half_a_failure,
 )
@@ -177,7 +178,12 @@ class ReliabilityModel:
         if not self.aging:
             return {name: SystemShare(q, 1 - q) for name, q in means.items()}
         rising = shown_to_rise(self.tree, self.tests.tally(self.ages), self._blamed)
-        return {name: AgingSystemShare(q, 1 - q, name in rising) for name, q in means.items()}
+        shares = {}
+        for name, q in means.items():
+            counts = self._likelihood.involved[self.tree.event(name)] * self.tests.count
+            young, old = end_shares(self._record_ages, counts, (self.youngest, self.oldest))
+            shares[name] = AgingSystemShare(q, 1 - q, young, old, may_rise=name in rising)
+        return shares
 
     def _lines(
         self, priors: Mapping[str, Prior], sampler: Sampler, progress: Progress | None
@@ -213,10 +219,11 @@ class ReliabilityModel:
         likelihood, forest = self._likelihood, self._likelihood.forest
         size = len(self.tree.components)
         family = np.full(size, metropolis.KNOWN)
-        constants = np.ones((size, 2 if self.aging else 1, 3))
+        constants = np.ones((size, 2 if self.aging else 1, 4))
         for name, prior in priors.items():
             family[self.tree.event(name)] = prior.family
-            constants[self.tree.event(name)] = prior.constants(self.youngest, self.oldest)
+            own = np.array(prior.constants(self.youngest, self.oldest))
+            constants[self.tree.event(name), :, : own.shape[1]] = own
         normal = np.isin(family, (metropolis.DIFFUSE, metropolis.FIXED_RELIABILITY))
         longest = np.where(normal[:, None], constants[:, :, 1], 10.0)
         shortest = longest * 1e-4
@@ -226,7 +233,6 @@ class ReliabilityModel:
         # Only tests of gates leave the blame open.
         gates_tested = not set(self.tests.units) <= set(self.tree.components)
         traders = [n for n, p in priors.items() if gates_tested and isinstance(p, SystemShare)]
-        declining = np.flatnonzero(family == metropolis.DECLINING)
         return metropolis.Model(
             order=forest.order,
             edges=forest.edges,
@@ -242,8 +248,8 @@ class ReliabilityModel:
             constants=constants,
             strides=np.log(np.stack([shortest, longest], axis=-1)),
             traders=np.array([self.tree.event(name) for name in traders], dtype=np.int64),
-            declining=declining,
-            shared_fall_mean=float(constants[declining[0], 1, 0]) if len(declining) else 0.0,
+            declining=np.flatnonzero(family == metropolis.DECLINING),
+            shared_fall_shape=_fall_shape(priors),
         )
 
     def _chain(
@@ -284,6 +290,11 @@ class ReliabilityModel:
         return traces.reshape(*lines.shape[:2], -1), names
 
 
+def _fall_shape(priors: Mapping[str, Prior]) -> float:
+    shapes = [p.fall_shape for p in priors.values() if isinstance(p, AgingSystemShare)]
+    return max(shapes, default=1.0)
+
+
 def prior_curves(
     tree: FaultTree,
     priors: Mapping[str, Prior],
@@ -294,11 +305,13 @@ def prior_curves(
 ) -> ReliabilityCurves:
     """What the priors imply before any test. `tested` is the range of the tests' ages."""
     rng, lines = np.random.default_rng(seed), {}
-    shared_fall = metropolis.SHARED_FALL_SD * rng.spawn(1)[0].standard_normal(_PRIOR_DRAWS)
+    shared_fall = rng.spawn(1)[0].gamma(
+        _fall_shape(priors), metropolis.SHARED_FALL_SCALE, _PRIOR_DRAWS
+    )
     for name, prior in priors.items():
         constants = np.array(prior.constants(*tested), dtype=float)
         points = metropolis.prior_points(prior.family, constants, _PRIOR_DRAWS, rng)
         if prior.family == metropolis.DECLINING:
-            points[:, 1] += shared_fall
+            points[:, 1] += np.log(shared_fall)
         lines[name] = metropolis.lines(prior.family, constants, points)
     return ReliabilityCurves(tree, known, lines)

@@ -1,12 +1,13 @@
 """Priors on a component's reliability, or on its line of log odds against age."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
 from grainlife.problems import InputError, check_number
 from grainlife.systems import metropolis
 
-Constants = list[tuple[float, float, float]]
+Constants = Sequence[tuple[float, ...]]
 """For each coordinate of the sampler, two parameters of its distribution and its anchor."""
 
 

@@ -1,5 +1,6 @@
 """Tests of a system from a table: a row for each unit tested, or a column for each unit."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,6 +18,7 @@ from grainlife.systems import FaultTree, SystemTests
 
 _COUNT_COLUMNS = ("failures", "passes", "successes")
 _RESULT_COLUMNS = ("result", "failed", "passed")
+_QUANTITY = re.compile(r"[<>~]?[-+]?[\d.,]+([eE][-+]?\d+)?( \S+|%|°\w?)?")
 
 
 class _Units:
@@ -47,6 +49,7 @@ class SystemTable:
     tests: SystemTests
     roles: Mapping[str, str]
     _units: _Units
+    _categorical: tuple[str, ...] = ()
 
     def ages(self, column: str) -> np.ndarray:
         ages = self.table.numbers(self.table.column(column, "data.age"))
@@ -56,9 +59,21 @@ class SystemTable:
     def factors(self, asked: Any, id_column: str | None, components: list[str]) -> dict[str, Any]:
         """A frame for each of `components` that has covariates.
 
-        A column `COMPONENT.NAME` is that component's own, and any other is shared by all.
+        A column `COMPONENT.NAME` is that component's own, and any other is shared by all. Unless
+        it is `asked` for, text that only labels or annotates the rows is left out.
         """
-        names = self.table.covariate_names(asked, {**self.roles, "data.id": id_column})
+        roles = {**self.roles, "data.id": id_column}
+        if asked is None:
+            used = [self.table.column(name, key) for key, name in roles.items() if name is not None]
+            strays = [c for c in self.table.columns if c not in used and self._is_stray(c)]
+            roles |= {f"the stray column {column}": column for column in strays}
+            if strays:
+                notice(
+                    f"Left out, as text that labels rows and does not group them: {listed(strays)}."
+                    " To use a column as a factor, list it in data.covariates.",
+                    code="column_left_out",
+                )
+        names = self.table.covariate_names(asked, roles)
         if taken := [name for name in names if name in self.roles.values()]:
             raise InputError(f"data.covariates names {listed(taken)}, which holds the results.")
         frame = self.table.covariates(names)
@@ -66,12 +81,31 @@ class SystemTable:
         for name in names:
             owner, factor = self._owner(name, guessed=asked is None)
             if owner and owner not in columns:
-                notice(f"Column {name!r} was left out, as {owner} is not an estimated component.")
+                notice(
+                    f"Column {name!r} was left out, as {owner} is not an estimated component.",
+                    code="column_left_out",
+                )
             for component in [c for c in components if owner in (None, c)]:
                 if factor in columns[component]:
                     raise InputError(f"Two columns give {component} its {factor}. Rename one.")
                 columns[component][factor] = frame[name]
         return {name: pd.DataFrame(own) for name, own in columns.items() if own}
+
+    def _is_stray(self, column: str) -> bool:
+        """Whether a shared column is text in which no difference could be learnt from."""
+        if name_key(column) in map(name_key, self._categorical) or self._owner(column, True)[0]:
+            return False
+        filled = ~self.table.blanks(column)
+        cells = self.table.text(column, blank=True)[filled]
+        labels = pd.Series(cells, dtype=object).map(name_key)
+        if 2 * sum(bool(_QUANTITY.fullmatch(cell)) for cell in cells) > len(cells):
+            return False
+        if filled.mean() < 0.5 or not 1 < labels.nunique() <= len(labels) / 2:
+            return True
+        if "data.unit" not in self.roles:
+            return False
+        units = [self._units.find(word) for word in self.table.text(self.roles["data.unit"])]
+        return bool(labels.groupby(np.array(units)[filled]).nunique().max() == 1)
 
     def _owner(self, column: str, guessed: bool) -> tuple[str | None, str]:
         for dot in reversed([i for i, letter in enumerate(column[:-1]) if letter == "."]):
@@ -97,7 +131,8 @@ def read_system_tests(data: Mapping[Any, Any], tree: FaultTree, source: TreeFile
     ):
         by_rows = not any(map(units.find, table.columns))  # `unit` may hold serial numbers
     tests, roles = (_by_rows if by_rows else _by_columns)(table, data, units)
-    return SystemTable(table, replace(tests, place=table.place), roles, units)
+    categorical = tuple(as_list(data.get("categorical")))
+    return SystemTable(table, replace(tests, place=table.place), roles, units, categorical)
 
 
 def _by_rows(
@@ -149,7 +184,10 @@ def _by_columns(
     if left := [column for column in named if column not in columns.values()]:
         if twice := [column for column in left if named[column] in columns]:
             raise InputError(f"{table.path} has two columns for {named[twice[0]]}. Keep one.")
-        notice(f"Left out, as not under the top gate: the columns {listed(left)}.")
+        notice(
+            f"Left out, as not under the top gate: the columns {listed(left)}.",
+            code="column_left_out",
+        )
     if data["trials"] is not None or table.has("trials"):
         raise InputError(
             f"{table.path} has a column for each unit, so each row is one item and cannot have "
@@ -185,4 +223,4 @@ def _check_other_columns(
             )
             if data.get("covariates") is None:
                 raise InputError(f"{problem} Rename or remove it, or name it as a covariate.")
-            warn(f"{problem} It was left out.")
+            warn(f"{problem} It was left out.", code="unknown_component")

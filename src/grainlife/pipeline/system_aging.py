@@ -1,0 +1,89 @@
+"""How a system and its parts decline with age, from tests at several ages."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from matplotlib.ticker import MaxNLocator
+
+from grainlife.monitor import Monitor
+from grainlife.pipeline.system_analysis import bounded_tally, checked_fit
+from grainlife.pipeline.system_inputs import SystemInputs, plotted_ages
+from grainlife.problems import InputError, listed, warn
+from grainlife.systems import ReliabilityFit, ReliabilityModel, sweep_overlaps
+from grainlife.systems.curves import known_at
+
+_MOST_UNTESTED_GATES = 50
+
+
+@dataclass(frozen=True)
+class Aging:
+    fit: ReliabilityFit
+    times: list[float]
+    """The ages to report."""
+    last_test: float
+    tally: pd.DataFrame
+    """The tests of each unit at each age, with their `classical_bound`."""
+    bands: pd.DataFrame
+    """By unit, at `times` and at enough ages between for a curve, each with its `warning`."""
+    swept: pd.DataFrame | None
+    """Bands at other overlaps, if any were asked for."""
+
+
+def fit_aging(
+    inputs: SystemInputs, age_column: str, overlaps: Sequence[float | str], monitor: Monitor
+) -> Aging:
+    tree, table = inputs.tree, inputs.table
+    if table is None:
+        raise InputError("Give data.table, with the columns unit, age, trials and failures.")
+    test_ages = table.ages(age_column)
+    oldest = float(test_ages[table.tests.row].max())
+    times = inputs.times or _round_ages(2 * oldest)
+    ages = plotted_ages(max(times[-1], 1.5 * oldest), oldest, *times)
+    known = inputs.known([*ages, *test_ages], monitor)
+    if silent := [name for name, value in known.items() if np.isnan(known_at(value, oldest)).any()]:
+        raise InputError(
+            f"The life model of {listed(silent)} cannot speak for the tests at age {oldest:g}, "
+            "which is past its own last test. Fit it with model=weibull, which extrapolates."
+        )
+    model = ReliabilityModel(tree, table.tests, ages=test_ages, known=known)
+    swept = None
+    if overlaps:
+        priors = model.priors(inputs.priors(), inputs.vague_about)
+        with monitor.progress("Trying other overlaps") as progress:
+            swept = sweep_overlaps(
+                model, priors, overlaps, ages, inputs.sampler, progress=progress, level=inputs.level
+            )
+    few = len(tree.gates) <= _MOST_UNTESTED_GATES
+    gates = [gate for gate in tree.gates if few or gate in (tree.top, *table.tests.units)]
+    fit, bands = checked_fit(inputs, model, [*gates, *inputs.components], ages, monitor)
+    blank = bands["reliability"].isna() & (bands["unit"] == tree.top) & bands["age"].isin(times)
+    if blank.any():
+        warn(
+            f"From age {bands['age'][blank].min():g} a life model is past its last test, so no "
+            "reliability is given.",
+            code="past_life_model",
+        )
+    tally = bounded_tally(table.tests, inputs.level, test_ages)
+    bands["warning"] = _row_warnings(bands, oldest)
+    bands = bands.merge(tally[["unit", "age", "classical_bound"]], how="left")
+    return Aging(fit, times, oldest, tally, bands, swept)
+
+
+def _round_ages(horizon: float) -> list[float]:
+    if horizon == 0:
+        raise InputError(
+            "Every test is at age 0. Give the ages of interest, as in 'times=[10,20]'."
+        )
+    return [float(f"{age:.12g}") for age in MaxNLocator(8).tick_values(0, horizon)]
+
+
+def _row_warnings(bands: pd.DataFrame, oldest: float) -> list[str]:
+    marked = {
+        "past the last test": bands["age"] > oldest,
+        "the prior decides": bands["decided"],
+        "a life model cannot speak for this age": bands["reliability"].isna(),
+    }
+    words = np.array(list(marked))
+    return ["; ".join(words[row]) for row in np.column_stack(list(marked.values()))]
