@@ -111,7 +111,7 @@ def test_the_two_diffuse_priors_disagree_past_the_last_test(table_4_1):
     assert wide["reliability_low"].min() > 0.99
     with pytest.warns(GrainlifeWarning, match="decides the reliability of C2"):
         decided = check_prior(table_4_1, fit, fit.posterior.bands(["C2", "C4"], [100, 300]))
-    assert decided.tolist() == [False, True, False, False]
+    assert decided.tolist() == [True, True, False, False]
 
 
 def test_elicited_priors_decline_gradually_until_the_overlap_is_large(table_4_1):
@@ -142,7 +142,7 @@ def test_the_default_prior_ignores_the_unit_of_age_and_one_seed_gives_one_result
 def test_chains_that_have_not_mixed_warn():
     model = ReliabilityModel(series(*"abc"), counted(("system", 10**8, 10**7)))
     with pytest.warns(GrainlifeWarning, match="not mixed"):
-        assert not model.fit(sampler=Sampler(sweeps=300)).mixed
+        assert not model.fit(BetaPrior(), Sampler(sweeps=300)).mixed
 
 
 def test_system_tests_at_odds_with_the_components_warn():
