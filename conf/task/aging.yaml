@@ -8,7 +8,7 @@ defaults:
 
 task: aging
 system:
-  tree: ???            # a YAML or Open-PSA XML file
+  tree: ???            # a YAML or Open-PSA XML file, or [several] XML files of one model
   top: null            # the gate to analyse, if not the file's top one
   max_nodes: 12000000  # the most decision diagram nodes to make before giving up
   vague_about: system  # the default prior; components makes each one vague by itself

@@ -8,7 +8,7 @@ defaults:
 
 task: system
 system:
-  tree: ???            # a YAML or Open-PSA XML file
+  tree: ???            # a YAML or Open-PSA XML file, or [several] XML files of one model
   top: null            # the gate to analyse, if not the file's top one
   cut_sets: 20         # how many of the likeliest minimal cut sets to list
   max_nodes: 12000000  # the most decision diagram nodes to make before giving up

@@ -3,7 +3,7 @@ import pytest
 
 from grainlife.io.tables.outcomes import read_counts, read_passes
 from grainlife.io.tables.table import read_table
-from grainlife.problems import GrainlifeNotice, InputError
+from grainlife.problems import GrainlifeNotice, GrainlifeWarning, InputError
 
 
 @pytest.fixture
@@ -29,6 +29,12 @@ def table(tmp_path):
         ("not failed", "yes", "no"),
         ("unbroken", "1", "0"),
         ("failed", "0", "1"),
+        ("damaged", "0", "1"),
+        ("unit_failed", "0", "1"),
+        ("stainless cracked", "0", "1"),
+        ("not passed", "0", "1"),
+        ("no_leak", "1", "0"),
+        ("flawless", "1", "0"),
         ("Cracked", "no", "yes"),
         ("failed", "pass", "fail"),
     ],
@@ -68,7 +74,12 @@ def test_unclear_results_are_refused(table, cells, value, message):
 
 @pytest.mark.parametrize(
     ("name", "counts", "passes"),
-    [("ok", None, [1, 5]), ("failures", None, [4, 0]), ("k", "failures", [4, 0])],
+    [
+        *((name, None, [1, 5]) for name in ("ok", "undamaged", "No. passed", "nGood", "survivors")),
+        *((name, None, [4, 0]) for name in ("failures", "damaged", "units_failed", "No. failed")),
+        *((name, None, [4, 0]) for name in ("no_of_leaks", "not ok", "nonconforming", "nfail")),
+        ("k", "failures", [4, 0]),
+    ],
 )
 def test_counts_of_passes_or_failures(table, name, counts, passes):
     with pytest.warns(GrainlifeNotice, match="number of"):
@@ -81,4 +92,18 @@ def test_counts_of_passes_or_failures(table, name, counts, passes):
 )
 def test_impossible_counts_are_refused(table, cell, message):
     with pytest.raises(InputError, match=f"line 3.*{message}"):
-        read_counts(table("k", [1, cell]), "k", "tried")
+        read_counts(table("k", [1, cell]), "k", "tried", counts="passes")
+
+
+@pytest.mark.parametrize("name", ["k", "popped", "no_failed", "pass_fail"])
+def test_a_count_whose_name_does_not_say_is_asked_about(table, name):
+    with pytest.raises(InputError, match=r"Set data\.counts=failures or"):
+        read_counts(table(name, [1, 5]), name, "tried")
+
+
+@pytest.mark.filterwarnings("ignore::grainlife.problems.GrainlifeNotice")
+def test_a_guess_is_a_warning(table):
+    with pytest.warns(GrainlifeWarning, match="taken as passes"):
+        assert list(read_counts(table("result", [1, 5]), "result", "tried")[0]) == [1, 5]
+    with pytest.warns(GrainlifeWarning, match="whether 1 or yes is a pass"):
+        read_passes(table("popped", [1, 0]), "popped")

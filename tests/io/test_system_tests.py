@@ -96,4 +96,4 @@ def test_stray_text_is_no_factor_unless_asked_for(read, cells, is_factor):
     rows = [f"{u},5,1,{c.strip('_')}" for u, c in zip(units, cells.split(), strict=True)]
     text = "\n".join(["unit,trials,failures,extra", *rows])
     assert bool(read(text).factors(None, None, ["tank"])) == is_factor
-    assert read(text, categorical=["extra"]).factors(None, None, ["tank"])
+    assert read(text, categorical=["extra"]).factors(["extra"], None, ["tank"])

@@ -71,12 +71,34 @@ def test_arviz_opens_the_draws(command, words, frame):
 def test_spellings_of_the_outcome_agree(command, words, frame):
     worded = command(*words(frame, "compare=false"))
     assert set(worded.metrics["selected"]) == {"load", "finish"}
+    assert worded.metrics["established"] and worded.metrics["shuffle_p_value"] < 0.01
     assert "priors_agree" not in worded.metrics
     assert "less likely with more of: load, finish=raw" in worded.printed
     flags = frame.assign(failed=(frame.pop("result") == "fail").astype(int))
     flagged = command(*words(flags, "compare=false", outcome="failed"))
     assert "took '0' as a pass" in flagged.printed
     pd.testing.assert_frame_equal(worded.csv("selection.csv"), flagged.csv("selection.csv"))
+
+
+def test_noise_establishes_nothing(command, words):
+    rng = np.random.default_rng(1)
+    noise = pd.DataFrame(rng.standard_normal((60, 30))).add_prefix("x")
+    run = command(*words(noise.assign(result=rng.choice(["pass", "fail"], 60)), "compare=false"))
+    assert run.metrics["selected"] and not run.metrics["established"]
+    assert "\nNo factor is established (p = " in run.printed and "likely with" not in run.printed
+    assert "nothing_established" in run.metrics["warning_codes"]
+
+
+def test_a_shrunken_extrapolation_warns(command, words):
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame(rng.standard_normal((82, 40))).add_prefix("x")
+    rows["result"] = np.where(rng.logistic(size=82) < 2 - 2 * rows["x0"], "pass", "fail")
+    rows.iloc[80:] = [[x0, *[0.0] * 39, ""] for x0 in (4.0, -4.0)]
+    run = command(*words(rows, "compare=false", "prior=normal"))
+    found = run.csv("predictions.csv").fillna("")
+    assert found["pass_probability"][80] > found["selected_pass_probability"][80] + 0.15
+    assert np.flatnonzero(found["warning"].str.contains("far lower")).tolist() == [80]
+    assert "hopeful_extrapolation" in run.metrics["warning_codes"]
 
 
 def test_counts_with_a_smooth_prior(command, words, frame):

@@ -46,7 +46,10 @@ class Candidates:
         copies = {names[j]: names[k] for j, k in enumerate(first) if j != k}
         if copies:
             pairs = listed(f"{copy} repeats {original}" for copy, original in copies.items())
-            notice(f"Factors that repeat another, up to units and sign, were put last: {pairs}.")
+            notice(
+                f"Factors that repeat another, up to units and sign, were put last: {pairs}.",
+                code="copied_factor",
+            )
         kept = np.unique(first)
         return cls(encoder, kept, copies), Tests(x[:, kept], passed[rows], tried[rows])
 
@@ -101,7 +104,8 @@ def _checked(
     if totals[rarer] < _FEW:
         warn(
             f"Only {totals[rarer]:.0f} of the tests ended in a {rarer}. That is too few to tell "
-            "factors apart: the result rests mostly on the prior."
+            "factors apart: the result rests mostly on the prior.",
+            code="few_results",
         )
     return passed, tried
 

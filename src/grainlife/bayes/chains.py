@@ -30,9 +30,17 @@ def run_chains(
 ) -> list[Result]:
     """Call `chain(rng, tick)` once for each chain, on threads, and return the results in order.
 
-    A chain calls `tick()` after each of its `sweeps`: that moves the progress bar, and ends the
-    chain if the run is interrupted. Results depend on `seed`, never on `workers` (default: one a
-    core). Threads gain only where a sweep's time goes to compiled code; otherwise give 1.
+    Args:
+        chain: calls `tick()` after each sweep, which moves the progress bar and ends the chain if
+            the run is interrupted.
+        chains, sweeps: how many chains, and how many ticks each will make.
+        seed: the results depend on it, and never on `workers`.
+        workers: threads, by default one a core. They gain only where a sweep's time goes to
+            compiled code; otherwise give 1.
+        progress: called with the sweeps done and the sweeps in all.
+
+    >>> len(run_chains(lambda rng, tick: rng.random(), chains=3, sweeps=1, seed=0))
+    3
     """
     done, stopped = [0] * chains, threading.Event()
 
@@ -61,7 +69,16 @@ def run_chains(
 
 
 def diagnose(draws: ArrayLike, names: Sequence[str]) -> pd.DataFrame:
-    """`name`, rank-normalised split `r_hat` and bulk `ess` for (chains, draws, quantities)."""
+    """A row for each quantity: `name`, rank-normalised split `r_hat` and bulk `ess`.
+
+    Args:
+        draws: (chains, draws, quantities).
+        names: one for each quantity.
+
+    >>> draws = np.random.default_rng(0).standard_normal((4, 1000, 1))
+    >>> diagnose(draws, ["x"])["r_hat"].round(1).item()
+    1.0
+    """
     from arviz_stats.base import array_stats  # takes a second or two
 
     values = np.moveaxis(np.asarray(draws, dtype=float), -1, 0)
@@ -82,7 +99,16 @@ def have_mixed(diagnostics: pd.DataFrame) -> bool:
 
 
 def warn_if_unmixed(diagnostics: pd.DataFrame, fix: str, subject: str = "The chains") -> bool:
-    """Warn in plain words where `diagnose` found poor mixing, and return whether all is well."""
+    """Warn in plain words where `diagnose` found poor mixing, and return whether all is well.
+
+    Args:
+        diagnostics: from `diagnose`.
+        fix: a sentence that ends the warning, on what to do.
+        subject: what the warning calls the chains.
+
+    >>> warn_if_unmixed(pd.DataFrame({"name": ["x"], "r_hat": 1.0, "ess": 900}), "Run longer.")
+    True
+    """
     poor = diagnostics[~_good(diagnostics)].sort_values("ess")
     if poor.empty:
         return True
@@ -90,6 +116,7 @@ def warn_if_unmixed(diagnostics: pd.DataFrame, fix: str, subject: str = "The cha
         f"{subject} have not mixed well for {listed(poor['name'], 5)}: R-hat is up to "
         f"{poor['r_hat'].max():.3f} (it should be under {MOST_R_HAT}) and the effective sample "
         f"size down to {poor['ess'].min():.0f} (it should be over {LEAST_EFFECTIVE_DRAWS}). "
-        f"Another seed could give other results. {fix}"
+        f"Another seed could give other results. {fix}",
+        code="not_mixed",
     )
     return False

@@ -40,14 +40,37 @@ def _completed(tests: Tests, first: list[int]) -> np.ndarray:
 def screening_order(
     factors: ArrayLike, passes: ArrayLike, trials: ArrayLike | None = None
 ) -> np.ndarray:
-    """By the size of the two-sample t statistic, which ranks as the marginal score test does."""
+    """By the size of the two-sample t statistic, which ranks as the marginal score test does.
+
+    Args:
+        factors: (rows, factors), standardised.
+        passes: (rows,): 0 or 1, or counts out of `trials`.
+
+    Returns:
+        (factors,): every factor's index, likeliest first.
+
+    >>> screening_order([[1, -1], [-1, -1], [1, 1], [-1, 1]], [0, 0, 1, 1])
+    array([1, 0])
+    """
     return _completed(_tests(factors, passes, trials), [])
 
 
 def forward_order(
     factors: ArrayLike, passes: ArrayLike, trials: ArrayLike | None = None, *, most: int = 50
 ) -> np.ndarray:
-    """Add the factor with the largest score test, until `most` are in or every row is fitted."""
+    """Add the factor with the largest score test, until `most` are in or every row is fitted.
+
+    Args:
+        factors: (rows, factors), standardised.
+        passes: (rows,): 0 or 1, or counts out of `trials`.
+        most: where to stop. Screening orders the rest.
+
+    Returns:
+        (factors,): every factor's index, likeliest first.
+
+    >>> forward_order([[1, -1], [-1, -1], [1, 1], [-1, 1]], [0, 0, 1, 1])
+    array([1, 0])
+    """
     tests, beta = _tests(factors, passes, trials), None
     chosen: list[int] = []
     while len(chosen) < most:
@@ -96,7 +119,19 @@ def lasso_fits(tests: Tests, steps: int = 60) -> Iterator[tuple[float, np.ndarra
 def lasso_order(
     factors: ArrayLike, passes: ArrayLike, trials: ArrayLike | None = None, *, most: int = 50
 ) -> np.ndarray:
-    """By first entry on the logistic lasso's path, until `most` have entered."""
+    """By first entry on the logistic lasso's path, until `most` have entered.
+
+    Args:
+        factors: (rows, factors), standardised.
+        passes: (rows,): 0 or 1, or counts out of `trials`.
+        most: where to stop. Screening orders the rest.
+
+    Returns:
+        (factors,): every factor's index, likeliest first.
+
+    >>> lasso_order([[1, -1], [-1, -1], [1, 1], [-1, 1]], [0, 0, 1, 1])
+    array([1, 0])
+    """
     tests = _tests(factors, passes, trials)
     entered: dict[int, None] = {}
     for _, beta in lasso_fits(tests):

@@ -17,9 +17,14 @@ _TWIN_CORRELATION = 0.6
 class LogisticGibbs:
     """One chain for passes_i ~ Binomial(trials_i, expit(beta_0 + x_i . beta)).
 
-    `factors` is (rows, factors), standardised and without a column of ones. After each `sweep`,
-    `coefficients` (the intercept first), `log_odds` (one a row) and `log_likelihood` hold the new
-    state; the arrays are overwritten in place. The outcomes may change from sweep to sweep.
+    After each `sweep`, `coefficients` (the intercept first), `log_odds` (one a row) and
+    `log_likelihood` hold the new state; the arrays are overwritten in place. The outcomes may
+    change from sweep to sweep.
+
+    Args:
+        factors: (rows, factors), standardised and without a column of ones.
+        prior: on the coefficients.
+        rng: the chain's own generator.
 
     >>> rng = np.random.default_rng(0)
     >>> x = rng.standard_normal((100, 3))

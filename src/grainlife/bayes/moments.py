@@ -9,6 +9,9 @@ _BATCH = 512
 class RunningMoments:
     """Mean and covariance of a stream of vectors, in memory that does not grow with their number.
 
+    Args:
+        size: the length of each vector.
+
     >>> moments = RunningMoments(1)
     >>> for value in (1.0, 2.0, 6.0):
     ...     moments.add([value])

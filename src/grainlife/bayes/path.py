@@ -14,7 +14,12 @@ CRITERIA = ("bic", "aic")
 
 @dataclass(frozen=True)
 class CrediblePath:
-    """The path's result. All indices refer to the mean and covariance that it was given."""
+    """The path's result. All indices refer to the mean and covariance that it was given.
+
+    >>> path = credible_path([0.1, 2.0, -1.0], np.eye(3), most=2)
+    >>> path.entered, path.solutions.shape
+    (2, (2, 3))
+    """
 
     order: np.ndarray
     """Every penalised index, by first entry. Those that had not entered follow, nearest first."""
@@ -38,9 +43,12 @@ def credible_path(
 ) -> CrediblePath:
     """Minimise (b - mean)' covariance^-1 (b - mean) + lambda sum |b_j| / mean_j^2 for all lambda.
 
-    `free` indices, such as intercepts, are not penalised. The path stops when `most` have
-    entered. Give the number of `draws` behind an estimated covariance: its correlations are then
-    shrunk by (size / draws)^2, which keeps it invertible when draws are few.
+    Args:
+        mean, covariance: the posterior's, as (size,) and (size, size).
+        free: indices that are not penalised, such as intercepts.
+        draws: the number behind an estimated covariance. Its correlations are then shrunk by
+            (size / draws)^2, which keeps it invertible when draws are few.
+        most: the path stops when this many have entered.
 
     >>> credible_path([0.1, 2.0, -1.0], np.eye(3)).order
     array([1, 2, 0])
@@ -139,7 +147,16 @@ def _follow(
 def information_criterion(
     log_likelihoods: ArrayLike, sizes: ArrayLike, tests: float, criterion: str = "bic"
 ) -> np.ndarray:
-    """-2 log L plus, for each selected factor, 2 (`aic`) or the log of the tests (`bic`)."""
+    """-2 log L plus, for each selected factor, 2 (`aic`) or the log of the tests (`bic`).
+
+    Args:
+        log_likelihoods, sizes: (models,): each one's fit, and its number of factors.
+        tests: the number of tests.
+        criterion: `bic` or `aic`.
+
+    >>> information_criterion([-10, -7], [0, 1], tests=20, criterion="aic")
+    array([20., 16.])
+    """
     price = 2.0 if check_choice("criterion", criterion, CRITERIA) == "aic" else np.log(tests)
     return price * np.asarray(sizes) - 2 * np.asarray(log_likelihoods, dtype=float)
 
@@ -152,7 +169,14 @@ def approximate_scores(
 ) -> np.ndarray:
     """The criterion of the models `path.order[:k]`, k from 0, with no refit (section 3.2.2).
 
-    `log_likelihood` takes a whole vector of coefficients. The least score marks the model.
+    Args:
+        path: from `credible_path`.
+        log_likelihood: a function of a whole vector of coefficients.
+        tests, criterion: as for `information_criterion`. The least score marks the model.
+
+    >>> path = credible_path([0.1, 3.0], np.eye(2))
+    >>> int(approximate_scores(path, lambda b: -sum((b - [0.1, 3.0]) ** 2) / 2, tests=20).argmin())
+    1
     """
     values = [log_likelihood(coefficients) for coefficients in path.conditional_means]
     return information_criterion(values, np.arange(len(values)), tests, criterion)

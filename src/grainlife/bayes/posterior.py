@@ -22,7 +22,15 @@ _THREADS_FROM = 10_000
 
 @dataclass(frozen=True)
 class LogisticPosterior:
-    """In every array the intercept comes first, then one coefficient a factor."""
+    """In every array the intercept comes first, then one coefficient a factor.
+
+    Attributes:
+        mean, covariance: (coefficients,) and (coefficients, coefficients).
+
+    >>> found = sample_posterior([[-1], [1]], [2, 8], [10, 10], prior=ShrinkagePrior(1), sweeps=100)
+    >>> found.draws.shape, found.pass_probability([[0.5]]).shape
+    ((4, 100, 2), (1, 3))
+    """
 
     mean: np.ndarray
     covariance: np.ndarray
@@ -64,6 +72,17 @@ def sample_posterior(
     """Run `chains` of `LogisticGibbs`, each for `sweeps` after `burn_in`, on standardised factors.
 
     Memory is one p by p matrix and at most 1,000 draws a chain, however many the sweeps.
+
+    Args:
+        factors: (rows, factors).
+        passes: (rows,): 0 or 1, or counts out of `trials`.
+        prior: on the coefficients.
+        seed: the same seed gives the same draws.
+        progress: called with the sweeps done and the sweeps in all.
+
+    >>> found = sample_posterior([[-1], [1]], [20, 80], [100, 100], prior=ShrinkagePrior(1))
+    >>> round(float(found.mean[1]), 1)
+    1.4
     """
     chains = check_count("sampler.chains", chains, high=64)
     sweeps = check_count("sampler.sweeps", sweeps, low=20)

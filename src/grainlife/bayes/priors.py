@@ -10,6 +10,7 @@ from scipy import optimize, special
 from grainlife.problems import InputError, check_choice, check_count, check_number
 
 PRIORS = ("normal_gamma", "laplace", "normal")
+PRIOR_KINDS = {"normal_gamma": "tight", "laplace": "smooth", "normal": "smooth"}
 INTERCEPT_VARIANCE = 5.0
 _TOTAL_VARIANCE = 3.0  # of the log odds: makes the pass probability about uniform beforehand
 _IMPORTANT_SHARE = 0.95
@@ -19,7 +20,13 @@ _IMPORTANT_SHARE = 0.95
 class ShrinkagePrior:
     """beta_j ~ N(0, tau_j), where tau_j is gamma with mean `variance` and this `shape`.
 
-    A small shape is a tight Normal-Gamma prior, 1 is the Laplace prior and infinity the Normal.
+    Args:
+        variance: of each coefficient, on average.
+        shape: small for a tight Normal-Gamma prior; 1 is the Laplace prior, infinity the Normal.
+        intercept_variance: of the intercept's normal prior.
+
+    >>> ShrinkagePrior(variance=0.5, shape=1).rate
+    2.0
     """
 
     variance: float
@@ -47,6 +54,11 @@ def calibrated_prior(name: str, factors: int, important: int | None = None) -> S
 
     The mean variance is 3 / factors. The Normal-Gamma shape puts 95% of the variance, on average,
     in the `important` largest; it stops at 1, the Laplace prior, which suits about 70% of them.
+
+    Args:
+        name: `normal_gamma`, `laplace` or `normal`.
+        factors: the number of candidates.
+        important: needed for `normal_gamma`, and unused otherwise.
 
     >>> prior = calibrated_prior("normal_gamma", factors=200, important=9)
     >>> prior.variance, round(prior.shape, 3)

@@ -1,6 +1,8 @@
 """From pass/fail tests and candidate factors to the few factors that matter."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -17,17 +19,26 @@ from grainlife.bayes.path import (
     information_criterion,
 )
 from grainlife.bayes.posterior import LogisticPosterior, interval_tails, sample_posterior
-from grainlife.bayes.priors import ShrinkagePrior, calibrated_prior, default_important
+from grainlife.bayes.priors import PRIOR_KINDS, ShrinkagePrior, calibrated_prior, default_important
 from grainlife.bayes.refit import Tests, refit, refitted_log_likelihoods, separates
+from grainlife.bayes.shuffles import shuffle_p_value
+from grainlife.encoding import Encoder, as_frame
 from grainlife.problems import Progress, check_choice, check_count, listed, notice, warn
 
 _FIRST_SWEEPS, _LONGER_SWEEPS = 5000, 15_000
 _WATCHED = 10
+ESTABLISHED_AT = 0.05
 
 
 @dataclass(frozen=True)
 class Selection:
-    """What `select_factors` found. A category's factors are named `column=level`."""
+    """What `select_factors` found. A category's factors are named `column=level`.
+
+    >>> load = pd.DataFrame({"load": np.arange(40.0)})
+    >>> found = select_factors(load, load["load"] + [9, -9] * 20 < 20, prior="normal", sweeps=500)
+    >>> found.selected, found.established
+    (['load'], True)
+    """
 
     order: list[str]
     """Every factor, by its entry on the path."""
@@ -41,6 +52,15 @@ class Selection:
     posterior: LogisticPosterior
     path: CrediblePath
     candidates: Candidates
+    p_value: float = math.nan
+    """The share of shuffles of the results that the factors explain as well as the real ones."""
+    least_log_odds: float = -math.inf
+    """Of passing, among the tested rows, by the selected model alone."""
+
+    @property
+    def established(self) -> bool:
+        """Whether the tests show that some factor matters. If not, `selected` are only leads."""
+        return bool(self.selected) and self.p_value <= ESTABLISHED_AT
 
     @property
     def selected(self) -> list[str]:
@@ -73,13 +93,54 @@ class Selection:
         """Each row's `pass_probability` with its interval, from the posterior over all factors.
 
         `selected_pass_probability` comes from the refitted model of the selected factors alone.
+        Warns where the first is far above the second, in a row beyond the tests.
         """
         x = self.candidates.transform(factors)
         names = ["pass_probability", "pass_probability_low", "pass_probability_high"]
         frame = pd.DataFrame(self.posterior.pass_probability(x, level), columns=names)
         chosen = x[:, self.path.order[: len(self.selected)] - 1]
         alone = special.expit(self.refitted[0] + chosen @ self.refitted[1:])
-        return frame.assign(selected_pass_probability=alone)
+        frame["selected_pass_probability"] = alone
+        if (hopeful := self.too_hopeful(factors, frame)).any():
+            worst = frame.loc[(frame["pass_probability"] - alone)[hopeful].idxmax()]
+            warn(
+                f"In {hopeful.sum()} of the rows beyond the tests, the pass probability is far "
+                f"higher than the selected model's: {worst['pass_probability']:.2f} against "
+                f"{worst['selected_pass_probability']:.2f}. The prior shrinks effects toward "
+                "zero, which flatters an extrapolation. Plan for the lower figure, or test there.",
+                code="hopeful_extrapolation",
+            )
+        return frame
+
+    def too_hopeful(
+        self, factors: pd.DataFrame | np.ndarray, predicted: pd.DataFrame
+    ) -> np.ndarray:
+        """Rows beyond the tests whose `predicted` pass probability is far above the selected one.
+
+        That is by over 0.15, or by over 0.02 where it halves the chance of failure.
+        """
+        frame, ours = as_frame(factors), predicted["pass_probability"].to_numpy()
+        alone = predicted["selected_pass_probability"].to_numpy()
+        beyond = alone < special.expit(self.least_log_odds - 1e-6)
+        for column in self._selected_encoder().columns:
+            beyond[list(column.unfamiliar(frame[column.name]))] = True
+        gap = ours - alone
+        return beyond & ((gap > 0.15) | ((gap > 0.02) & (gap > 1 - ours)))
+
+    def row_warnings(
+        self, factors: pd.DataFrame | np.ndarray, predicted: pd.DataFrame
+    ) -> list[str]:
+        """A line for each row. Blanks and unseen values count only in the selected columns."""
+        found = self._selected_encoder().row_warnings(as_frame(factors))
+        for row in np.flatnonzero(self.too_hopeful(factors, predicted)).tolist():
+            found.setdefault(row, []).append(
+                "the selected model gives a far lower pass probability"
+            )
+        return ["; ".join(found.get(row, [])) for row in range(len(predicted))]
+
+    def _selected_encoder(self) -> Encoder:
+        encoder, chosen = self.candidates.encoder, self.selected_columns
+        return replace(encoder, columns=[c for c in encoder.columns if c.name in chosen])
 
 
 def select_factors(
@@ -100,10 +161,19 @@ def select_factors(
 ) -> Selection:
     """Select factors of a logistic model by joint credible regions (Tian 2017, chapter 2).
 
-    `factors` are in their own units, and may hold text and blanks. `passes` are 0 or 1, or counts
-    out of `trials`. `important` is how many factors are believed to matter. Models along the path
-    are refitted and scored by `criterion`, or scored from the posterior if `approximate`. Without
-    `sweeps`, each chain runs 5,000, and again with 15,000 if they have not mixed.
+    Args:
+        factors: (rows, factors), in their own units. A frame may hold text and blanks.
+        passes: (rows,): 0 or 1, or counts out of `trials`.
+        trials: (rows,), if a row holds several tests.
+        prior: `normal_gamma`, which is tight, or the smooth `laplace` or `normal`.
+        important: how many factors are believed to matter.
+        criterion: `bic` or `aic`, which picks a model along the path.
+        approximate: score those models from the posterior, instead of refitting them.
+        max_factors: the largest model tried.
+        chains, sweeps, burn_in: without `sweeps`, each chain runs 5,000, and again with 15,000
+            if they have not mixed.
+        seed: the same seed gives the same result.
+        progress: called with the sweeps done and the sweeps in all.
 
     >>> x = np.random.default_rng(0).standard_normal((100, 6))
     >>> passes = np.random.default_rng(1).logistic(size=100) < 3 * x[:, 2]
@@ -144,11 +214,36 @@ def select_factors(
     )
     design = tests.design(path.order[:size] - 1)
     order = [*names[path.order], *candidates.copies]
+    refitted = refit(tests, design)
     selection = Selection(
-        order, scores, refit(tests, design), diagnostics, shrinkage, posterior, path, candidates
+        order=order,
+        scores=scores,
+        refitted=refitted,
+        diagnostics=diagnostics,
+        prior=shrinkage,
+        posterior=posterior,
+        path=path,
+        candidates=candidates,
+        p_value=shuffle_p_value(tests, seed),
+        least_log_odds=float((design @ refitted).min()),
     )
-    _warn_of_doubts(selection, tests, design, f"With prior={prior}")
+    _check_selection(selection, tests, design, f"With prior={prior}")
     return selection
+
+
+def check_agreement(selections: Mapping[str, Selection]) -> str:
+    """A sentence on whether two selections, by the names of their priors, agree. Warns if not."""
+    (first, ours), (second, theirs) = ((name, s.selected) for name, s in selections.items())
+    sides = [
+        f"only the {PRIOR_KINDS[name]} one ({name}) selects {listed(only)}"
+        for name, own, other in ((first, ours, theirs), (second, theirs, ours))
+        if (only := [factor for factor in own if factor not in other])
+    ]
+    if not sides:
+        return "The tight and the smooth prior select the same factors."
+    verdict = f"The tight and the smooth prior disagree: {'; '.join(sides)}."
+    warn(f"{verdict} The tests alone do not settle these.", code="priors_disagree")
+    return verdict
 
 
 def _prior_for(name: str, important: int | None, candidates: Candidates) -> ShrinkagePrior:
@@ -156,7 +251,10 @@ def _prior_for(name: str, important: int | None, candidates: Candidates) -> Shri
     if important is None:
         important = default_important(count)
         if name == "normal_gamma":
-            notice(f"prior.important was not given, so the tight prior expects {important}.")
+            notice(
+                f"prior.important was not given, so the tight prior expects {important}.",
+                code="default_important",
+            )
     elif check_count("prior.important", important) <= candidates.offered:
         important = min(important, count)  # constants and copies have been left out
     return calibrated_prior(name, count, important)
@@ -172,19 +270,32 @@ def _scores(tests: Tests, path: CrediblePath, criterion: str, approximate: bool)
     return information_criterion(fits, np.arange(len(fits)), total, criterion)
 
 
-def _warn_of_doubts(selection: Selection, tests: Tests, design: np.ndarray, lead: str) -> None:
+def _check_selection(selection: Selection, tests: Tests, design: np.ndarray, lead: str) -> None:
     selected = selection.selected
+    if selected and not selection.established:
+        warn(
+            f"No factor is established: {selection.p_value:.0%} of shuffles of the results are "
+            "explained as well as the real ones. The factors selected are only leads to test.",
+            code="nothing_established",
+        )
     if len(selected) == selection.path.entered < tests.x.shape[1]:
-        warn(f"{lead}, the largest model tried was the best. Raise max_factors to try larger ones.")
+        warn(
+            f"{lead}, the largest model tried was the best. Raise max_factors to try larger ones.",
+            code="largest_model",
+        )
     if selected and separates(tests, design):
         warn(
             f"{lead}, the selected factors ({listed(selected)}) separate passes from failures "
             "with no overlap, so the data set no upper limit on their effects and the priors do. "
-            "This happens by chance with few tests, or when a factor restates the result."
+            "This happens by chance with few tests, or when a factor restates the result.",
+            code="separation",
         )
     for copy, original in selection.candidates.copies.items():
         if original in selected:
-            warn(f"{original} was selected, but these tests cannot tell it from {copy}.")
+            warn(
+                f"{original} was selected, but these tests cannot tell it from {copy}.",
+                code="copied_factor",
+            )
     residuals, weights = tests.residuals_and_weights(design @ selection.refitted)
     ample = weights >= 2  # Pearson's test needs rows that expect several of each result
     spare = int(ample.sum()) - design.shape[1]
@@ -193,5 +304,6 @@ def _warn_of_doubts(selection: Selection, tests: Tests, design: np.ndarray, lead
         warn(
             f"{lead}, the rows scatter {misfit / spare:.1f} times as much, in variance, as "
             "independent trials would. A factor is missing or acts nonlinearly: the intervals are "
-            "too narrow, and too many factors may be selected."
+            "too narrow, and too many factors may be selected.",
+            code="overdispersion",
         )

@@ -18,7 +18,12 @@ _SERIES_TERMS = 24
 def polya_gamma(trials: ArrayLike, tilt: ArrayLike, rng: np.random.Generator) -> np.ndarray:
     """One draw of PG(trials, tilt) for each element of two vectors; 0 trials give 0.
 
-    Trials are whole numbers. The mean is `trials * tanh(tilt / 2) / (2 * tilt)`.
+    The mean is `trials * tanh(tilt / 2) / (2 * tilt)`.
+
+    Args:
+        trials: (draws,), whole numbers.
+        tilt: (draws,), such as log odds.
+        rng: the generator to draw from.
 
     >>> draws = polya_gamma(np.ones(10_000), np.full(10_000, 200.0), np.random.default_rng(0))
     >>> round(float(draws.mean()), 4)

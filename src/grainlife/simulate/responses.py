@@ -22,6 +22,26 @@ def ishigami_indices() -> pd.DataFrame:
     return pd.DataFrame(variances, index=list(ISHIGAMI_INPUTS)) / (first + second + joint)
 
 
+BOREHOLE_INPUTS = {
+    "rw": stats.norm(0.1, 0.0161812),
+    "r": stats.lognorm(1.0056, scale=math.exp(7.71)),
+    "Tu": stats.uniform(63070, 115600 - 63070),
+    "Hu": stats.uniform(990, 1110 - 990),
+    "Tl": stats.uniform(63.1, 116 - 63.1),
+    "Hl": stats.uniform(700, 820 - 700),
+    "L": stats.uniform(1120, 1680 - 1120),
+    "Kw": stats.uniform(9855, 12045 - 9855),
+}
+
+
+def borehole(x: pd.DataFrame) -> pd.Series:
+    """The flow of water through a borehole between two aquifers, in cubic metres a year."""
+    log_radii = np.log(x["r"] / x["rw"])
+    pipe = 2 * x["L"] * x["Tu"] / (log_radii * x["rw"] ** 2 * x["Kw"])
+    resistance = log_radii * (1 + pipe + x["Tu"] / x["Tl"])
+    return 2 * math.pi * x["Tu"] * (x["Hu"] - x["Hl"]) / resistance
+
+
 def bracket_log_life(x: pd.DataFrame) -> pd.Series:
     """log10 cycles of a made-up notched bracket: a Basquin curve at the stress in its fillet."""
     concentration = 1 + 0.6 * np.sqrt(x["thickness_mm"] / x["radius_mm"])

@@ -1,25 +1,21 @@
 """task=select: the few factors that decide pass or fail."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from omegaconf import DictConfig
 
-from grainlife.bayes import Selection, select_factors
+from grainlife.bayes import select_factors
 from grainlife.bayes.priors import PRIORS
+from grainlife.bayes.selection import check_agreement
 from grainlife.config import section
+from grainlife.io.draws import write_draws
 from grainlife.io.tables.outcomes import read_counts, read_passes
 from grainlife.io.tables.table import Table, table_from
 from grainlife.job import Job
 from grainlife.problems import InputError, check_choice, check_number, listed, notice
-from grainlife.report.selection_results import (
-    compare_priors,
-    show_chains,
-    show_selection,
-    summarise,
-)
+from grainlife.report import selection_results
 
 if TYPE_CHECKING:
     from grainlife.pipeline.images.features import ImageFeatures
@@ -60,14 +56,26 @@ def run(cfg: DictConfig, job: Job) -> None:
         {"passes": int, "trials": int}
     )
     predicted = selection.predict(factors, level)
-    doubts = _row_warnings(selection, factors, images)
-    job.write_csv("predictions.csv", pd.concat([rows, predicted, doubts], axis=1))
+    lines = selection.row_warnings(factors, predicted)
+    if images is not None:
+        pairs = zip(lines, images.row_warnings, strict=True)
+        lines = ["; ".join(filter(None, pair)) for pair in pairs]
+    job.write_csv("predictions.csv", pd.concat([rows, predicted.assign(warning=lines)], axis=1))
+    draws = selection.posterior.draws
+    write_draws(
+        job.folder / "draws.nc",
+        {"intercept": draws[:, :, 0], "effect": draws[:, :, 1:]},
+        dims={"effect": "factor"},
+        coords={"factor": selection.candidates.names},
+    )
 
-    summarise(job, cfg, selection, results, passes, trials)
-    show_selection(job, cfg, selection, results)
+    selection_results.summarise(job, selection, rows, prior, cfg.criterion)
+    if selection.established:
+        selection_results.say_effects(job, results, level)
+    selection_results.show_selection(job, selection, results, cfg.criterion, level)
     if cfg.compare:
-        compare_priors(job, selections)
-    show_chains(job, selection)
+        selection_results.compare_priors(job, selections, check_agreement(selections))
+    selection_results.show_chains(job, selection)
     if images is not None:
         from grainlife.report.image_features import show_segmentations
 
@@ -93,7 +101,9 @@ def _outcomes(table: Table, data: DictConfig) -> tuple[np.ndarray, np.ndarray]:
             table.keep(tested), column, table.column(data.trials, "data.trials"), counts=data.counts
         )
     if untested := table.rows[trials == 0].tolist():
-        notice(f"Rows without a result were only predicted: {listed(untested)}.")
+        notice(
+            f"Rows without a result were only predicted: {listed(untested)}.", code="untested_rows"
+        )
     return passes, trials
 
 
@@ -133,18 +143,3 @@ def _factors(
             "Rename them, or leave them out of data.covariates."
         )
     return pd.concat([factors, images.frame], axis=1), images
-
-
-def _row_warnings(
-    selection: Selection, factors: pd.DataFrame, images: "ImageFeatures | None"
-) -> pd.Series:
-    """Blanks and unseen values count only in selected columns: among many, some always stray."""
-    encoder, chosen = selection.candidates.encoder, selection.selected_columns
-    notes = replace(encoder, columns=[c for c in encoder.columns if c.name in chosen])
-    found = notes.row_warnings(factors)
-    lines = ["; ".join(found.get(row, [])) for row in range(len(factors))]
-    if images is not None:
-        lines = [
-            "; ".join(filter(None, pair)) for pair in zip(lines, images.row_warnings, strict=True)
-        ]
-    return pd.Series(lines, name="warning")

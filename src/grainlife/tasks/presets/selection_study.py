@@ -27,7 +27,8 @@ def run(cfg: DictConfig, job: Job) -> None:
     if settings.repeats < _ENOUGH_REPEATS:
         warn(
             f"{settings.repeats} data sets are too few to rank the methods. "
-            f"Set study.repeats={_ENOUGH_REPEATS} or more."
+            f"Set study.repeats={_ENOUGH_REPEATS} or more.",
+            code="few_repeats",
         )
     summary, curves = study.summary(), study.curves()
     if sizes == PUBLISHED_SIZES:
