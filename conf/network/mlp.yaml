@@ -2,5 +2,5 @@
 name: mlp
 dropout: 0.0
 weight_decay: 0.0
-tile: 64  # with features.trainable: pixels across the squares that it sees
+tile: 96   # with features.trainable: pixels across the squares that it sees
 tiles: 16  # squares taken from each specimen's micrographs

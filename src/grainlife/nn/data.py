@@ -95,6 +95,7 @@ class SpecimenDataModule(lightning.LightningDataModule):
         batch_size: None keeps all rows in one batch, so that Cox's risk sets are exact.
         augment: a torchvision transform of each training picture.
         transform: one of every picture, after `augment`; for instance a crop to one size.
+        encode: False takes numeric covariates as they are.
         seed: of the split.
 
     >>> lives = Lives(np.arange(1, 21), group=np.arange(20) // 2)
@@ -113,6 +114,7 @@ class SpecimenDataModule(lightning.LightningDataModule):
         batch_size: int | None = None,
         augment: Transform | None = None,
         transform: Transform | None = None,
+        encode: bool = True,
         seed: int = 0,
     ) -> None:
         super().__init__()
@@ -122,14 +124,14 @@ class SpecimenDataModule(lightning.LightningDataModule):
         """Which rows are in the validation set."""
         frame = _frame(covariates, len(lives))
         self._images = _one_for_each_row(images, len(lives))
-        self.encoder = Encoder.fit(frame[~self.held_out])
+        self.encoder = Encoder.fit(frame[~self.held_out]) if encode else None
         self._table = self._inputs(frame)
         self._table |= {name: torch.tensor(getattr(lives, name)) for name in LIFE_KEYS}
 
     @property
     def columns(self) -> int:
         """The width of a batch's `covariates`."""
-        return len(self.encoder.names)
+        return self._table["covariates"].shape[1]
 
     def train_dataloader(self) -> DataLoader:
         rows = np.flatnonzero(~self.held_out)
@@ -157,8 +159,8 @@ class SpecimenDataModule(lightning.LightningDataModule):
         return self._loader(table, np.arange(count), _one_for_each_row(images, count))
 
     def _inputs(self, frame: pd.DataFrame) -> dict[str, Tensor]:
-        covariates = torch.tensor(self.encoder.transform(frame))
-        return {"covariates": covariates, "row": torch.arange(len(frame))}
+        z = self.encoder.transform(frame) if self.encoder else frame.to_numpy(dtype=float)
+        return {"covariates": torch.tensor(z), "row": torch.arange(len(frame))}
 
     def _loader(
         self, table: dict[str, Tensor], rows: np.ndarray, images: Any, *, training: bool = False

@@ -126,11 +126,12 @@ class SurvivalModule(lightning.LightningModule):
         return batch
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
-        if unknown := set(self.learning_rates) - set(dict(self.network.named_children())):
+        if unknown := set(self.learning_rates) - set(dict(self.network.named_modules())):
             raise InputError(f"learning_rates names {min(unknown)}, which the network lacks.")
         groups: dict[tuple[float, float], list[Tensor]] = {}
         for name, weights in [*self.network.named_parameters(), ("", self.baseline)]:
-            rate = self.learning_rates.get(name.partition(".")[0], self.learning_rate)
+            parts = [part for part in self.learning_rates if name.startswith(f"{part}.")]
+            rate = self.learning_rates[max(parts, key=len)] if parts else self.learning_rate
             decay = self.weight_decay if weights.ndim > 1 else 0.0
             groups.setdefault((rate, decay), []).append(weights)
         return torch.optim.AdamW(
