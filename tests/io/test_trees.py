@@ -206,8 +206,8 @@ REFUSALS = [
     (xml(a='<float value="0,1"/>'), "not a number"),
     (xml(a='<float value="1.1"/>'), "from 0 to 1"),
     (xml(a='<div><int value="1"/><int value="0"/></div>'), "cannot take"),
-    (xml(a="<periodic-test/>"), "not supported"),
-    (xml(more='<define-CCF-group name="c" model="beta-factor"/>'), "could change the result"),
+    (xml(a="<extern-function/>"), "not supported"),
+    (xml(more='<define-substitution name="c"/>'), "could change the result"),
     (
         xml(
             a='<parameter name="p"/>',

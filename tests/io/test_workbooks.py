@@ -218,6 +218,15 @@ def test_an_ods_formula_without_a_value_is_refused(tmp_path):
     edit_xml(tmp_path / "t.ods", "content.xml", ("cell />", 'cell table:formula="of:=1+2"/>'))
     with pytest.raises(InputError, match=r"formula =1\+2"):
         read_table(tmp_path / "t.ods")
+    edit_xml(tmp_path / "t.ods", "content.xml", ('2"/>', '2"><text:p/></table:table-cell>'))
+    assert read_table(tmp_path / "t.ods").blanks("b").all()
+
+
+def test_formulas_that_all_give_zero_are_suspected(tmp_path):
+    write_ods(tmp_path / "t.ods", {"a": Page([["a", "b"], [5, 0], [6, 0]])})
+    edit_xml(tmp_path / "t.ods", "content.xml", ('value="0"', 'value="0" table:formula="of:=1+2"'))
+    with pytest.warns(GrainlifeWarning, match="all give 0"):
+        read_table(tmp_path / "t.ods")
 
 
 def test_an_error_is_not_a_blank(tmp_path):

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -22,9 +23,11 @@ RESUME = "resume"
 _MANIFEST = ".grainlife-results"
 _READY = ".grainlife-ready"
 _LOCK = ".grainlife-lock"
+_ASIDE = ".grainlife-replaced"
 
 
 def new_dated_folder(parent: Path = Path("outputs")) -> Path:
+    """Make a folder in `parent` that is named by the time, and that no other run has."""
     stamp = datetime.now().strftime("%Y-%m-%d_%H-%M-%S")
     parent.mkdir(parents=True, exist_ok=True)
     for attempt in range(1, 10_000):
@@ -40,7 +43,8 @@ def staged(out: Path, *, overwrite: bool, inputs: Iterable[Path] = ()) -> Iterat
     """Yield a folder to write in, whose files replace the results in `out` on success.
 
     Earlier results go only once the new ones are whole. If a kill interrupts the exchange,
-    the next run in `out` completes it.
+    the next run in `out` completes it. If a file cannot be replaced, as on Windows while Excel
+    has it open, the earlier results stay whole and the new ones get a folder of their own.
     """
     if out.exists() and not out.is_dir():
         raise InputError(f"out={out} is a file. Give a folder.")
@@ -52,6 +56,7 @@ def staged(out: Path, *, overwrite: bool, inputs: Iterable[Path] = ()) -> Iterat
             if (stage / _READY).exists():
                 _exchange(stage, out)
             _check_replaceable(out, _listed_results(out), overwrite, inputs)
+            _check_not_in_use(out)
             _clear_stage(stage)
             try:
                 yield stage
@@ -105,6 +110,18 @@ def _check_replaceable(
         )
 
 
+def _check_not_in_use(out: Path) -> None:
+    """Find out before the work. Windows refuses to rename an open file, even to its own name."""
+    for path in (out / name for name in _listed_results(out) if (out / name).is_file()):
+        try:
+            path.rename(path)
+        except PermissionError as error:
+            raise InputError(
+                f"{path} cannot be replaced ({error.strerror}). If Excel or another program has "
+                "it open, close it. Or set another out. The earlier results are unchanged."
+            ) from error
+
+
 def _remove(path: Path) -> None:
     if path.is_dir() and not path.is_symlink():
         shutil.rmtree(path)
@@ -127,13 +144,44 @@ def _exchange(stage: Path, out: Path) -> None:
     new = _listed_results(stage)
     waiting = [name for name in new if (stage / name).exists()]
     outdated = [name for name in _listed_results(out) if name not in new] if new else []
-    for name in sorted(waiting + outdated, key=lambda name: name != "metrics.json"):
-        _remove(out / name)
-    for name in sorted(waiting, key=lambda name: name == "metrics.json"):
-        (stage / name).replace(out / name)
+    aside = stage / _ASIDE
+    aside.mkdir(exist_ok=True)
+    try:
+        for name in reversed(_metrics_last(waiting + outdated)):
+            if os.path.lexists(out / name):
+                (out / name).replace(aside / name)
+        for name in _metrics_last(waiting):
+            (stage / name).replace(out / name)
+    except OSError as error:
+        raise InputError(
+            f"{out / name} cannot be replaced ({error.strerror}); Excel or another program may "
+            f"have it open. The earlier results in {out} are unchanged, and the new ones are in "
+            f"{_undo_exchange(stage, out)}."
+        ) from error
     if new:
         (stage / _MANIFEST).replace(out / _MANIFEST)
-    shutil.rmtree(stage)
+    shutil.rmtree(stage, ignore_errors=True)
+    if stage.exists():  # an old file that is still open; the next run clears it
+        (stage / _MANIFEST).touch()
+
+
+def _metrics_last(names: Iterable[str]) -> list[str]:
+    return sorted(names, key=lambda name: name == "metrics.json")
+
+
+def _undo_exchange(stage: Path, out: Path) -> Path:
+    """Put the earlier results back, and return the folder that the new ones then have."""
+    for name in reversed(_metrics_last(_listed_results(stage))):
+        if not (stage / name).exists():
+            (out / name).replace(stage / name)
+    for name in _metrics_last(entry.name for entry in (stage / _ASIDE).iterdir()):
+        (stage / _ASIDE / name).replace(out / name)
+    (stage / _ASIDE).rmdir()
+    kept = new_dated_folder(out)
+    kept.rmdir()  # Windows renames onto no folder, not even an empty one
+    stage.rename(kept)
+    (kept / _READY).unlink()
+    return kept
 
 
 def plain_data(value: Any) -> Any:
@@ -150,6 +198,7 @@ def plain_data(value: Any) -> Any:
 
 
 def write_json(path: Path, data: Mapping[str, Any]) -> None:
+    """Write strict JSON, as `plain_data` gives it."""
     path.write_text(json.dumps(plain_data(data), indent=2, allow_nan=False) + "\n")
 
 
@@ -160,6 +209,7 @@ def _inert(cell: Any) -> Any:
 
 
 def write_csv(path: Path, frame: pd.DataFrame) -> None:
+    """Write a CSV file that a spreadsheet opens safely, with its accents."""
     safe = frame.copy()
     for position, dtype in enumerate(frame.dtypes):
         if not pd.api.types.is_numeric_dtype(dtype):

@@ -5,6 +5,7 @@ import os
 import time
 from array import array
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -15,6 +16,7 @@ from oxidd.zbdd import ZBDDManager
 
 from grainlife.problems import InputError
 from grainlife.systems.diagram import Diagram
+from grainlife.systems.memory import memory_to_spare
 from grainlife.systems.ordering import candidate_orders
 from grainlife.systems.tree import DEFAULT_MAX_NODES, FaultTree, Outcome, Step
 
@@ -22,10 +24,14 @@ from grainlife.systems.tree import DEFAULT_MAX_NODES, FaultTree, Outcome, Step
 os.environ.setdefault("OXIDD_STACK_SIZE", str(64 * 2**20))
 
 _ROUNDS = ((256, 6), (32, 6), (8, 2), (1, 1))
-"""In each round, what the node limit is divided by, and how many of the best orders are tried."""
+"""In each round, what the first limit is divided by, and how many of the best orders are tried."""
 _KEPT_SHARE = 4
 """A finished diagram may hold the node limit divided by this."""
 _BACKSTOP_SECONDS = 20
+_NODE_BYTES = 50
+_GROWTH = 4
+_MOST_NODES = 1_900_000_000
+"""OxiDD numbers its nodes with 31 bits."""
 _OPERATORS = {"and": operator.and_, "or": operator.or_, "xor": operator.xor}
 
 
@@ -113,12 +119,25 @@ def unit_diagram(tree: FaultTree, units: tuple[str, ...]) -> Diagram:
     return compile_outcomes(tree, [{unit: True} for unit in units])
 
 
+def _node_limits(tree: FaultTree) -> list[int]:
+    """Ever larger budgets, up to `max_nodes` or what memory holds.
+
+    OxiDD reserves a whole budget at once, and ends the process if that fails.
+    """
+    most = memory_to_spare(min(tree.max_nodes, _MOST_NODES) * _NODE_BYTES) // _NODE_BYTES
+    limits = [min(most, DEFAULT_MAX_NODES)]
+    while limits[-1] < most:
+        limits.append(min(most, _GROWTH * limits[-1]))
+    return limits
+
+
 def _race(tree: FaultTree, outcomes: Sequence[Outcome]) -> tuple[list[int], list[Any]]:
     """Try every order on a small budget, and those that got furthest on ever larger ones."""
     attempts: Any = map(_Attempt, candidate_orders(tree))
-    for divisor, entrants in _ROUNDS:
-        nodes = tree.max_nodes // divisor
-        best, least = None, tree.max_nodes // _KEPT_SHARE
+    first, *larger = limits = _node_limits(tree)
+    rounds = [(first // divisor, entrants) for divisor, entrants in _ROUNDS]
+    for nodes, entrants in rounds + [(limit, 1) for limit in larger]:
+        best, least = None, limits[-1] // _KEPT_SHARE
         tried = []
         for _, attempt in zip(range(entrants), attempts, strict=False):
             tried.append(attempt)
@@ -130,7 +149,7 @@ def _race(tree: FaultTree, outcomes: Sequence[Outcome]) -> tuple[list[int], list
         if best:
             return best
         attempts = sorted(tried, key=lambda attempt: (-attempt.operations, attempt.nodes))
-    raise _too_large(tree, "decision diagram")
+    raise _too_large(tree, "decision diagram", limits[-1])
 
 
 def minimal_sets(tree: FaultTree, diagram: Diagram) -> Diagram:
@@ -140,29 +159,37 @@ def minimal_sets(tree: FaultTree, diagram: Diagram) -> Diagram:
     A node's sets are those of its `works` branch, and its component joined to each set of its
     `failed` branch that is not among them. In a coherent tree no other set can absorb one.
     """
-    try:
-        budget = _Budget(ZBDDManager, len(diagram.order), tree.max_nodes)
-        none, only_empty = budget.manager.empty(), budget.manager.base()
-        single = [budget.manager.singleton(level) for level in range(len(diagram.order))]
-        sets = [none, only_empty, *[none] * (len(diagram) - 2)]
-        level, failed, works = (x.tolist() for x in (diagram.level, diagram.failed, diagram.works))
-        for node in range(len(diagram) - 1, 1, -1):
-            without = sets[works[node]]
-            sets[node] = single[level[node]].make_node(sets[failed[node]] - without, without)
-            if node % 4096 == 0:
-                budget.check()
-        root = sets[diagram.roots[0]]
-        if root.node_count() > tree.max_nodes // _KEPT_SHARE:
-            raise MemoryError
-    except MemoryError as error:
-        raise _too_large(tree, "diagram of minimal cut sets") from error
+    limits = _node_limits(tree)
+    for nodes in limits:
+        with suppress(MemoryError):
+            return _minimal_sets(diagram, nodes, kept=limits[-1] // _KEPT_SHARE)
+    raise _too_large(tree, "diagram of minimal cut sets", limits[-1])
+
+
+def _minimal_sets(diagram: Diagram, nodes: int, kept: int) -> Diagram:
+    budget = _Budget(ZBDDManager, len(diagram.order), nodes)
+    none, only_empty = budget.manager.empty(), budget.manager.base()
+    single = [budget.manager.singleton(level) for level in range(len(diagram.order))]
+    sets = [none, only_empty, *[none] * (len(diagram) - 2)]
+    level, failed, works = (x.tolist() for x in (diagram.level, diagram.failed, diagram.works))
+    for node in range(len(diagram) - 1, 1, -1):
+        without = sets[works[node]]
+        sets[node] = single[level[node]].make_node(sets[failed[node]] - without, without)
+        if node % 4096 == 0:
+            budget.check()
+    root = sets[diagram.roots[0]]
+    if root.node_count() > kept:
+        raise MemoryError
     return _as_arrays(diagram.order, [root], none, only_empty)
 
 
-def _too_large(tree: FaultTree, what: str) -> TooLarge:
+def _too_large(tree: FaultTree, what: str, limit: int) -> TooLarge:
+    more = f"raise system.max_nodes (about {_NODE_BYTES} bytes each)"
+    if limit < tree.max_nodes:
+        more = "use more memory: this process has too little for system.max_nodes"
     return TooLarge(
-        f"The {what} of {tree.top} is over the limit of {tree.max_nodes:,} nodes. Analyse its "
-        "parts one at a time with system.top, or raise system.max_nodes (about 50 bytes each)."
+        f"The {what} of {tree.top} is over the limit of {limit:,} nodes. Analyse its parts one at "
+        f"a time with system.top, or {more}."
     )
 
 

@@ -22,6 +22,14 @@ class Gate:
 
     `at_least` fails once `count` inputs have, and `xor` when an odd number have. Without
     inputs, `and` has always failed and `or` never fails.
+
+    Args:
+        kind: `and`, `or`, `at_least`, `not` or `xor`.
+        inputs: names of components or gates, or gates without a name.
+        count: for `at_least`, how many inputs must fail.
+
+    >>> Gate.k_out_of_n(2, "a", "b", "c", "d")
+    Gate(kind='at_least', inputs=('a', 'b', 'c', 'd'), count=3)
     """
 
     kind: str
@@ -79,8 +87,12 @@ class Step(NamedTuple):
 class FaultTree:
     """Named gates under the gate `top`. Any other name in them is a component.
 
-    A component may stand under several gates; components fail independently. `max_nodes`
-    bounds the work spent on the tree's decision diagrams.
+    A component may stand under several gates; components fail independently.
+
+    Args:
+        gates: each named gate.
+        top: the gate whose failure is the system's.
+        max_nodes: bounds the work spent on the tree's decision diagrams.
 
     >>> tree = FaultTree({"system": Gate.series("pump", Gate.parallel("left", "right"))})
     >>> tree.components
@@ -93,7 +105,7 @@ class FaultTree:
         if top not in gates:
             raise InputError(f"The tree has no gate {top}.{suggest(top, gates)}")
         self.top = top
-        self.max_nodes = check_count("system.max_nodes", max_nodes, 1_000, 2_000_000_000)
+        self.max_nodes = check_count("system.max_nodes", max_nodes, 1_000)
         components, ordered = _inputs_first(gates, top)
         self.components = tuple(components)
         event: dict[str | Gate, int] = {name: i for i, name in enumerate(components)}
@@ -112,6 +124,7 @@ class FaultTree:
         return not any(step.kind in ("not", "xor") for step in self.steps)
 
     def require_coherent(self, method: str) -> None:
+        """Refuse a tree that `method`, named for the message, cannot serve."""
         if not self.coherent:
             raise InputError(
                 f"{method} needs a coherent tree, but the tree under {self.top} has NOT or XOR "
@@ -128,6 +141,7 @@ class FaultTree:
         return self._events[unit]
 
     def check_components(self, names: Iterable[str], source: str) -> None:
+        """Refuse a name that is no component. `source` says who gave it."""
         for name in names:
             if name not in self.components:
                 raise InputError(

@@ -1,226 +1,203 @@
 """Fault trees in Open-PSA XML. Nothing that could change the result is skipped."""
 
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
+from grainlife.io.fault_trees.common_cause import CommonCauseGroup
+from grainlife.io.fault_trees.model_files import model_root
+from grainlife.io.fault_trees.open_psa_names import Definition, Names, Scope
+from grainlife.io.fault_trees.open_psa_values import NeedsTime, Values
 from grainlife.io.fault_trees.tree_file import TreeFile
-from grainlife.io.fault_trees.xml_text import Element, parse_xml
-from grainlife.io.tables.numbers import parse_number
-from grainlife.problems import InputError, notice, suggest, warn
+from grainlife.io.fault_trees.xml_text import Element
+from grainlife.problems import InputError, listed, notice, suggest, warn
 from grainlife.systems import Gate
 from grainlife.systems.curves import Known
 
 _CONTAINERS = ("define-fault-tree", "define-component", "model-data")
 _EVENTS = ("gate", "basic-event", "house-event")
 _EVENT_TREES = (
-    *("define-event-tree", "define-initiating-event", "define-initiating-event-group"),
-    *("define-consequence", "define-consequence-group", "define-rule"),
-)
-_MOST_DEPTH = 150
+    "define-event-tree", "define-initiating-event", "define-initiating-event-group",
+    "define-consequence", "define-consequence-group", "define-rule",
+)  # fmt: skip
 
 
-def _lognormal_mean(first: float, second: float, level: float | None = None) -> float:
-    """Given a mean, an error factor and its level, or else mu and sigma."""
-    return math.exp(first + second**2 / 2) if level is None else first
-
-
-def _glm(on_demand: float, rate: float, repair: float, time: float) -> float:
-    change = -math.expm1(-(rate + repair) * time)
-    return on_demand + (rate / (rate + repair) - on_demand) * change
-
-
-_FUNCTIONS: dict[str, Callable[..., float]] = {
-    "exponential": lambda rate, time: -math.expm1(-rate * time),
-    "Weibull": lambda scale, shape, shift, t: -math.expm1(-((max(t - shift, 0) / scale) ** shape)),
-    "GLM": _glm,
-    "neg": lambda x: -x,
-    "add": lambda first, *rest: first + sum(rest),
-    "sub": lambda first, *rest: first - sum(rest),
-    "mul": lambda first, *rest: first * math.prod(rest),
-    "div": lambda first, *rest: first / math.prod(rest),
-    "exp": math.exp,
-    "pow": math.pow,
-    "uniform-deviate": lambda low, high: (low + high) / 2,
-    "normal-deviate": lambda mean, sd: mean,
-    "lognormal-deviate": _lognormal_mean,
-    "gamma-deviate": lambda shape, scale: shape * scale,
-    "beta-deviate": lambda a, b: a / (a + b),
-}
-
-
-class _Definition(NamedTuple):
-    kind: str
-    name: str
-    """With its containers' names in front if it is private."""
-    scope: tuple[str, ...]
-    element: Element
-
-
-class _NeedsTime(Exception):
-    pass
-
-
-def parse_open_psa(text: str, path: Path) -> TreeFile:
-    root = parse_xml(text, path, prose=frozenset({"label", "attributes"}))
-    if root.tag != "opsa-mef":
-        raise root.refusal(f"the root is <{root.tag}>, not <opsa-mef>. Give an Open-PSA file.")
-    return _Model(root).tree_file()
+def parse_open_psa(text: str, path: Path, others: Sequence[Path] = ()) -> TreeFile:
+    """The model in `text`, which was read from `path`, and in the `others` files."""
+    return _Model(model_root(text, path, others)).tree_file()
 
 
 class _Model:
     def __init__(self, root: Element) -> None:
         self._root = root
-        self._definitions: list[_Definition] = []
-        self._events: dict[str, _Definition] = {}
-        self._parameters: dict[str, _Definition] = {}
-        self._values: dict[tuple[str, float | None], float] = {}
+        self._events, self._parameters = Names(), Names()
+        self._values = Values(self._parameters)
+        self._definitions: list[Definition] = []
+        self._groups: list[tuple[CommonCauseGroup, Scope, bool]] = []
+        self._referenced: set[str] = set()
         self._collect(root, (), private=False)
-        self._components = [d for d in self._definitions if d.kind == "basic-event"]
+        self._has_events = bool(self._groups or self._of_kind("basic-event"))
 
     def tree_file(self) -> TreeFile:
+        grouped: set[str] = set()
+        members = [self._members(*group, grouped) for group in self._groups]
         gates = {}
-        for definition in self._definitions:
-            if definition.kind == "gate":
-                gate = self._formula(_only_child(definition.element), definition.scope)
-                gates[definition.name] = Gate("or", (gate,)) if isinstance(gate, str) else gate
+        for definition in self._of_kind("gate"):
+            gate = self._formula(definition.element.only_child(), definition.scope)
+            gates[definition.name] = Gate("or", (gate,)) if isinstance(gate, str) else gate
         if not gates:
             raise self._root.refusal("the file has no <define-gate>. Give the file with the tree.")
-        stated = {d.name: self._stated(d) for d in self._components if d.element.children}
-        return TreeFile(self._root.path, gates, [d.name for d in self._components], None, stated)
+        events = [d for d in self._of_kind("basic-event") if d.name not in grouped]
+        components = [d.name for d in events]
+        stated = {
+            d.name: _known(partial(self._probability, d.element, d.scope))
+            for d in events
+            if d.element.children
+        }
+        for (group, scope, _), names in zip(self._groups, members, strict=True):
+            causes = group.events(names)
+            components += causes
+            for cause, some in causes.items():
+                stated[cause] = _known(partial(self._common_cause, group, scope, len(some)))
+            for name in (name for name in names if name in self._referenced):
+                gates[name] = Gate("or", tuple(c for c, some in causes.items() if name in some))
+        if grouped:
+            notice(
+                f"{listed(name for names in members for name in names)} are in common-cause "
+                "groups. In the results, [a] is a failing alone, and [a b] one cause failing both.",
+                code="common_causes",
+            )
+        return TreeFile(self._root.path, gates, components, None, stated)
 
-    def _collect(self, container: Element, scope: tuple[str, ...], private: bool) -> None:
+    def _of_kind(self, kind: str) -> list[Definition]:
+        return [definition for definition in self._definitions if definition.kind == kind]
+
+    def _collect(self, container: Element, scope: Scope, private: bool) -> None:
         for element in container.children:
             kind = element.tag.removeprefix("define-")
-            hidden = element.attributes.get("role", "private" if private else "") == "private"
+            role = element.attributes.get("role", "private" if private else "public")
+            if role not in ("private", "public"):
+                raise element.refusal(f'the role is {role!r}. Use "private" or "public".')
+            hidden = role == "private"
             if element.tag in _CONTAINERS:
                 inner = scope if element.tag == "model-data" else (*scope, element["name"])
                 self._collect(element, inner, hidden)
             elif element.tag != kind and kind in (*_EVENTS, "parameter"):
                 self._define(kind, element, scope, hidden)
+            elif element.tag == "define-CCF-group":
+                self._groups.append((CommonCauseGroup.of(element), scope, hidden))
             elif element.tag in _EVENT_TREES:
-                notice(f"The event trees in {element.path.name} were not analysed.")
+                notice(
+                    f"The event trees in {element.path.name} were not analysed.",
+                    code="event_trees_skipped",
+                )
             else:
                 raise element.refusal(
                     f"<{element.tag}> is not supported here, and leaving it out could change the "
-                    "result. Write its effect as gates and basic events, all in this one file."
+                    "result. Write its effect as gates and basic events."
                 )
 
-    def _define(self, kind: str, element: Element, scope: tuple[str, ...], private: bool) -> None:
-        full = ".".join((*scope, element["name"]))
-        definition = _Definition(kind, full if private else element["name"], scope, element)
-        known = self._parameters if kind == "parameter" else self._events
-        for key in (definition.name, full):
-            if (first := known.setdefault(key, definition).element) is not element:
-                raise element.refusal(f"{key} was already defined on line {first.line}. Keep one.")
+    def _define(self, kind: str, element: Element, scope: Scope, private: bool) -> Definition:
+        names = self._parameters if kind == "parameter" else self._events
+        definition = names.define(kind, element, scope, private=private)
         self._definitions.append(definition)
         if (unit := element.attributes.get("unit")) in ("years", "years-1", "fit"):
-            warn(f"{definition.name} is in {unit}, but units are not converted. Check them.")
+            warn(
+                f"{definition.name} is in {unit}, but units are not converted. Check them.",
+                code="units_not_converted",
+            )
+        return definition
 
-    def _formula(self, element: Element, scope: tuple[str, ...]) -> str | Gate:
+    def _members(
+        self, group: CommonCauseGroup, scope: Scope, private: bool, grouped: set[str]
+    ) -> list[str]:
+        """The names of a group's members, which it defines unless the model does elsewhere."""
+        names = []
+        for member in group.members:
+            found = self._events.look_up(member, scope)
+            if found is None or (private and found.scope != scope):
+                found = self._define("basic-event", member, scope, private)
+            if found.kind != "basic-event" or found.name in grouped:
+                raise member.refusal(
+                    f"{found.name} must be a basic event, and stand once in one common-cause group."
+                )
+            if found.element.children:
+                warn(
+                    f"{found.name} has a probability of its own, but that of its common-cause "
+                    f"group {group.element['name']} was used.",
+                    code="member_probability_unused",
+                )
+            grouped.add(found.name)
+            names.append(found.name)
+        return names
+
+    def _formula(self, element: Element, scope: Scope) -> str | Gate:
         if element.tag in (*_EVENTS, "event"):
             return self._reference(element, scope)
         if element.tag == "constant":
             return _constant(element)
         inputs = tuple(self._formula(child, scope) for child in element.children)
         if element.tag in ("and", "or") and len(set(inputs)) < len(inputs):
-            warn(f"{element.refusal('an input stands twice in one gate, and was counted once.')}")
+            warn(
+                f"{element.refusal('an input stands twice in one gate, and was counted once.')}",
+                code="repeated_input",
+            )
             inputs = tuple(dict.fromkeys(inputs))
-        counts = [_number(element, key) for key in _COUNTS.get(element.tag, ())]
+        counts = [element.number(key) for key in _COUNTS.get(element.tag, ())]
         try:
             return _connective(element.tag, inputs, counts)
         except InputError as error:
             raise element.refusal(error) from error
 
-    def _reference(self, element: Element, scope: tuple[str, ...]) -> str | Gate:
+    def _reference(self, element: Element, scope: Scope) -> str | Gate:
         kind = element.attributes.get("type", "event") if element.tag == "event" else element.tag
-        found = _look_up(self._events, element, scope)
-        if found is None and kind in ("event", "basic-event") and not self._components:
+        found = self._events.look_up(element, scope)
+        if found is None and kind in ("event", "basic-event") and not self._has_events:
             return element["name"]  # a bare structure, whose probabilities come from tests
         if found is None:
             raise element.refusal(
                 f"{element['name']!r} is an unknown {kind}.{suggest(element['name'], self._events)}"
-                " Correct it, or define it in this file."
+                " Correct or define it. If another file defines it, give both, as in "
+                "'system.tree=[tree.xml,data.xml]'."
             )
         if kind not in ("event", found.kind):
             raise element.refusal(f"{found.name} is a {found.kind}, not a {kind}. Correct one.")
         if found.kind != "house-event":
+            self._referenced.add(found.name)
             return found.name
-        return _constant(_only_child(found.element)) if found.element.children else Gate("or", ())
+        return _constant(found.element.only_child()) if found.element.children else Gate("or", ())
 
-    def _stated(self, definition: _Definition) -> Known:
-        try:
-            return self._probability(definition, None)
-        except _NeedsTime:
-            return partial(self._probability, definition)
+    def _probability(self, event: Element, scope: Scope, time: float | None) -> float:
+        return _checked(event, self._values.of(event.only_child(), scope, time))
 
-    def _probability(self, definition: _Definition, time: float | None) -> float:
-        value = self._value(_only_child(definition.element), definition.scope, time, 0)
-        if not 0 <= value <= 1:
-            raise definition.element.refusal(
-                f"the probability of {definition.name} is {value:g}. It must lie from 0 to 1."
-            )
-        return value
-
-    def _value(
-        self, element: Element, scope: tuple[str, ...], time: float | None, depth: int
+    def _common_cause(
+        self, group: CommonCauseGroup, scope: Scope, size: int, time: float | None
     ) -> float:
-        if depth > _MOST_DEPTH:
-            raise element.refusal(f"parameters form a cycle, or go over {_MOST_DEPTH} deep.")
-        if element.tag in ("float", "int"):
-            return _number(element, "value")
-        if element.tag in ("system-mission-time", "mission-time"):
-            if time is None:
-                raise _NeedsTime
-            return time
-        if element.tag == "parameter":
-            if (found := _look_up(self._parameters, element, scope)) is None:
-                raise element.refusal(f"the parameter {element['name']} is not defined. Define it.")
-            if (key := (found.name, time)) not in self._values:
-                body = _only_child(found.element)
-                self._values[key] = self._value(body, found.scope, time, depth + 1)
-            return self._values[key]
-        if element.tag not in _FUNCTIONS:
-            raise element.refusal(f'<{element.tag}> is not supported. Give <float value="..."/>.')
-        if element.tag.endswith("-deviate"):
-            warn(f"Each distribution in {element.path.name} was replaced by its mean.")
-        arguments = [self._value(child, scope, time, depth + 1) for child in element.children]
-        try:
-            return float(_FUNCTIONS[element.tag](*arguments))
-        except (TypeError, ValueError, ArithmeticError) as error:
-            raise element.refusal(f"<{element.tag}> cannot take {arguments}.") from error
+        total = _checked(group.element, self._values.of(group.distribution, scope, time))
+        factors = [self._values.of(factor, scope, time) for factor in group.factors]
+        return total * group.share(size, factors)
 
 
-def _look_up(
-    known: dict[str, _Definition], element: Element, scope: tuple[str, ...]
-) -> _Definition | None:
-    if element.children:
-        raise element.refusal(f"<{element.tag}> only names something. End it with />.")
-    keys = (".".join((*scope[:depth], element["name"])) for depth in range(len(scope), -1, -1))
-    return next((known[key] for key in keys if key in known), None)
+def _known(probability: Callable[[float | None], float]) -> Known:
+    """The number or, if it depends on the mission time, the function."""
+    try:
+        return probability(None)
+    except NeedsTime:
+        return probability
 
 
-def _only_child(element: Element) -> Element:
-    if len(element.children) != 1:
-        raise element.refusal(
-            f"{element['name']} holds {len(element.children)} formulas or values. Give it one."
+def _checked(definition: Element, value: float) -> float:
+    if not 0 <= value <= 1:
+        raise definition.refusal(
+            f"the probability of {definition['name']} is {value:g}. It must lie from 0 to 1."
         )
-    return element.children[0]
-
-
-def _number(element: Element, key: str) -> float:
-    if math.isnan(value := parse_number(element[key], ".")) or "," in element[key]:
-        raise element.refusal(f"{element[key]!r} is not a number. Write one such as 0.01 or 1e-4.")
     return value
 
 
 def _constant(element: Element) -> Gate:
-    value = element["value"].casefold()
-    if element.tag != "constant" or value not in ("true", "false", "1", "0"):
+    if element.tag != "constant":
         raise element.refusal('write <constant value="true"/> or "false" here.')
-    return Gate("and" if value in ("true", "1") else "or", ())
+    return Gate("and" if element.truth() else "or", ())
 
 
 _COUNTS = {"atleast": ("min",), "cardinality": ("min", "max")}
@@ -240,6 +217,11 @@ def _connective(tag: str, inputs: tuple[str | Gate, ...], counts: list[float]) -
         return Gate("at_least", inputs, int(counts[0]))
     if tag == "cardinality":
         least, most = map(int, counts)
+        if not 0 <= least <= min(most, len(inputs)):
+            raise InputError(
+                f"<cardinality> asks for {least} to {most} of {len(inputs)} inputs, which cannot "
+                "be. min must lie from 0 to max, and not above the number of inputs."
+            )
         enough = [Gate("at_least", inputs, least)] if least else []
         few = [negated(Gate("at_least", inputs, most + 1))] if most < len(inputs) else []
         return Gate("and", (*enough, *few))

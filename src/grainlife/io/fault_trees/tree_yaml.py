@@ -1,4 +1,4 @@
-"""The YAML form of a fault tree. docs/systems.md describes it."""
+"""The YAML form of a fault tree. docs/fault-trees.md describes it."""
 
 import math
 import re
@@ -30,6 +30,7 @@ _ROW_KEYS = ("covariates", "table", "where")
 
 
 def parse_tree_yaml(text: str, path: Path) -> TreeFile:
+    """The tree in `text`, which was read from `path`."""
     return _TreeReader(path).read(parse_yaml(text, path))
 
 

@@ -1,51 +1,73 @@
 """Read a fault tree from YAML or Open-PSA XML."""
 
-import re
+from collections.abc import Sequence
 from pathlib import Path
 
+from grainlife.io.fault_trees.house_events import without_constants
+from grainlife.io.fault_trees.model_files import MAX_TREE_BYTES, tree_text
 from grainlife.io.fault_trees.open_psa import parse_open_psa
 from grainlife.io.fault_trees.tree_file import TreeFile
 from grainlife.io.fault_trees.tree_yaml import parse_tree_yaml
-from grainlife.io.text import check_file, read_text
+from grainlife.io.tables.table import as_list
+from grainlife.io.text import check_file
 from grainlife.problems import InputError, listed, notice, warn
 from grainlife.systems import FaultTree, Gate
 from grainlife.systems.tree import DEFAULT_MAX_NODES
 
-MAX_TREE_BYTES = 20 * 2**20
-
 
 def read_tree(
-    path: str | Path, *, top: str | None = None, max_nodes: int = DEFAULT_MAX_NODES
+    path: str | Path | Sequence[str | Path],
+    *,
+    top: str | None = None,
+    max_nodes: int = DEFAULT_MAX_NODES,
 ) -> tuple[FaultTree, TreeFile]:
-    """The tree under the file's top gate, or under `top`, and all else that the file states."""
-    file = check_file(path, max_bytes=MAX_TREE_BYTES)
-    text = read_text(file, encoding=_declared_code_page(file))
+    """The tree, and all else that its file states.
+
+    Args:
+        path: a YAML or Open-PSA file, or several Open-PSA files that make one model.
+        top: the gate to analyse, if not the file's top one.
+        max_nodes: bounds the work spent on the tree's decision diagrams.
+    """
+    files = [check_file(one, max_bytes=MAX_TREE_BYTES) for one in as_list(path)]
+    if not files:
+        raise InputError("system.tree names no file. Give a YAML or Open-PSA file.")
+    file, text = files[0], tree_text(files[0])
     is_xml = text.lstrip().startswith("<") or file.suffix.lower() == ".xml"
-    source = parse_open_psa(text, file) if is_xml else parse_tree_yaml(text, file)
+    if len(files) > 1 and not is_xml:
+        raise InputError(f"{file} is YAML, and only Open-PSA files can be joined. Give it alone.")
+    source = parse_open_psa(text, file, files[1:]) if is_xml else parse_tree_yaml(text, file)
     try:
-        if top is not None:
-            return FaultTree(source.gates, str(top), max_nodes=max_nodes), source
-        # Under a root above every gate, a cycle shows even if the top does not reach it.
-        FaultTree({**source.gates, "the file": Gate("or", tuple(source.gates))}, "the file")
-        tree = FaultTree(source.gates, source.top or _only_root(source), max_nodes=max_nodes)
+        if top is None:
+            # Under a root above every gate, a cycle shows even if the top does not reach it.
+            FaultTree({**source.gates, "the file": Gate("or", tuple(source.gates))}, "the file")
+        name = (source.top or _only_root(source)) if top is None else str(top)
+        tree = FaultTree(source.gates, name, max_nodes=max_nodes)
     except InputError as error:
         raise InputError(f"{file}: {error}") from error
     used = {*tree.gates, *tree.components}
-    if unused := [name for name in (*source.gates, *source.components) if name not in used]:
+    unused = [name for name in (*source.gates, *source.components) if name not in used]
+    if unused and top is None:
         # An Open-PSA file often carries the data of a whole plant.
         (notice if is_xml else warn)(
             f"{file.name} defines {listed(unused)}, which no gate under {tree.top} takes, so they "
-            "play no part in the result."
+            "play no part in the result.",
+            code="unused_definitions",
         )
-    return tree, source
+    return tree if tree.coherent else _coherent_if_possible(tree, source), source
 
 
-def _declared_code_page(file: Path) -> str | None:
-    """An XML declaration's encoding. Unicode is told from the bytes, which editors keep right."""
-    with file.open("rb") as stream:
-        declared = re.match(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']([\w.-]+)", stream.read(200))
-    name = declared[1].decode() if declared else "utf"
-    return None if name.lower().startswith(("utf", "us-ascii", "ascii")) else name
+def _coherent_if_possible(tree: FaultTree, source: TreeFile) -> FaultTree:
+    """A negation that house events settle must not cost a tree its cut sets."""
+    gates = without_constants({name: source.gates[name] for name in reversed(tree.gates)})
+    if not gates[tree.top].inputs:
+        return tree
+    simpler = FaultTree(gates, tree.top, max_nodes=tree.max_nodes)
+    if not simpler.coherent:
+        return tree
+    kept = set(simpler.components)
+    if off := [name for name in tree.components if name not in kept]:
+        notice(f"House events switch off {listed(off)}.", code="switched_off")
+    return simpler
 
 
 def _only_root(source: TreeFile) -> str:

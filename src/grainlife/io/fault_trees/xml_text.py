@@ -1,5 +1,6 @@
 """XML as elements with line numbers, within limits, and never with entities."""
 
+import math
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,12 +10,15 @@ from xml.sax import ContentHandler, SAXParseException
 from defusedxml import DefusedXmlException, sax
 
 from grainlife.io.fault_trees.yaml_text import MAX_NESTING, MAX_VALUES
-from grainlife.io.tables.grid import tidy
+from grainlife.io.tables.cells import tidy
+from grainlife.io.tables.numbers import parse_number
 from grainlife.problems import InputError
 
 
 @dataclass(eq=False, slots=True)
 class Element:
+    """An XML element, which knows its place for messages."""
+
     tag: str
     attributes: dict[str, str]
     path: Path
@@ -28,6 +32,26 @@ class Element:
         if not self.attributes.get(name):
             raise self.refusal(f'<{self.tag}> needs {name}="...".')
         return self.attributes[name]
+
+    def number(self, name: str) -> float:
+        """An attribute as a finite number."""
+        if math.isnan(value := parse_number(self[name], ".")) or "," in self[name]:
+            raise self.refusal(f"{self[name]!r} is not a number. Write one such as 0.01 or 1e-4.")
+        return value
+
+    def truth(self) -> bool:
+        """The attribute `value`, as true or false."""
+        if (value := self["value"].casefold()) not in ("true", "false", "1", "0"):
+            raise self.refusal(f'write <{self.tag} value="true"/> or "false" here.')
+        return value in ("true", "1")
+
+    def only_child(self) -> "Element":
+        if len(self.children) != 1:
+            name = self.attributes.get("name", f"<{self.tag}>")
+            raise self.refusal(
+                f"{name} holds {len(self.children)} formulas or values. Give it one."
+            )
+        return self.children[0]
 
 
 class _Builder(ContentHandler):
@@ -75,7 +99,8 @@ def parse_xml(text: str, path: Path, *, prose: frozenset[str]) -> Element:
     except DefusedXmlException as error:
         raise InputError(
             f"{path} declares XML entities or an outside DTD, which are never read. Remove the "
-            "<!DOCTYPE ...> and write out what each entity stands for."
+            "<!DOCTYPE ...> and write out what each entity stands for. For another file, write "
+            '<include file="data.xml"/>.'
         ) from error
     except SAXParseException as error:
         raise InputError(

@@ -5,7 +5,7 @@ from typing import Any
 
 import yaml
 
-from grainlife.io.tables.grid import tidy
+from grainlife.io.tables.cells import tidy
 from grainlife.problems import InputError
 
 MAX_NESTING = 100

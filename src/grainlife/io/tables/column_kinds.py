@@ -1,5 +1,6 @@
 """Columns that no task should take as covariates unasked, told by their names and cells."""
 
+import itertools
 import re
 from collections.abc import Sequence
 
@@ -64,8 +65,9 @@ def _starts_as_number(cell: str) -> bool:
 
 def whole_numbers(cells: Sequence[str] | np.ndarray) -> np.ndarray:
     """The cells' values if all are whole numbers, else an empty array."""
-    numbers = np.array([parse_number(cell, ".") for cell in cells])
-    return numbers if (numbers % 1 == 0).all() else np.array([])
+    parsed = (parse_number(cell, ".") for cell in cells)
+    numbers = np.array(list(itertools.takewhile(float.is_integer, parsed)))
+    return numbers if len(numbers) == len(cells) else np.array([])
 
 
 def is_count(name: str, filled: Sequence[str] | np.ndarray) -> bool:

@@ -24,7 +24,7 @@ from grainlife.io.tables.delimited import delimited_sheet
 from grainlife.io.tables.layout import Block, Layout, without_summaries, without_units
 from grainlife.io.tables.merges import Filled, fill_merged
 from grainlife.io.tables.ranges import Area
-from grainlife.io.tables.workbook import binary_sheet, zipped_sheet
+from grainlife.io.tables.workbook import RECALCULATE, binary_sheet, zipped_sheet
 from grainlife.io.text import MAX_FILE_BYTES, check_file, read_text
 from grainlife.problems import InputError, listed, notice, warn
 
@@ -227,9 +227,7 @@ def _as_grid(file: Path, block: Block, delimiter: str | None) -> Grid:
             place = next(i for i, cell in enumerate(cells) if isinstance(cell, Uncalculated))
             raise InputError(
                 f"{file}, row {numbers[place]}: the formula {cells[place]} in column {name!r} was "
-                "never calculated, so the file holds no true value. Open the workbook in a "
-                "spreadsheet program, recalculate it (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in "
-                "LibreOffice) and save it."
+                f"never calculated, so the file holds no true value. {RECALCULATE}"
             )
         if Duration in kinds:
             if Number in kinds:

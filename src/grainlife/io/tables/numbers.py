@@ -30,6 +30,8 @@ def parse_number(cell: str, decimal: str) -> float:
     >>> parse_number("1.234,5", ","), parse_number("1,234.5", ".")
     (1234.5, 1234.5)
     """
+    if len(cell) < 20 and cell.isascii() and cell.replace(decimal, "", 1).isdigit():
+        return float(cell.replace(",", "."))  # most cells, without the patterns' cost
     cell = cell.replace("−", "-")
     if not _PATTERNS[decimal].fullmatch(cell):
         return np.nan
@@ -46,7 +48,8 @@ def marks_proved(cells: Iterable[str]) -> dict[str, str]:
     """Each decimal mark that some cell can only be read with, and that cell."""
     proved: dict[str, str] = {}
     for cell in cells:
-        if "." in cell or "," in cell:
+        # A cell whose only mark is one that is proved already has nothing to add.
+        if cell.count(".") > ("." in proved) or cell.count(",") > ("," in proved):
             valid = [mark for mark in ".," if not np.isnan(parse_number(cell, mark))]
             if len(valid) == 1:
                 proved.setdefault(valid[0], cell)

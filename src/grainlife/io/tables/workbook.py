@@ -12,6 +12,11 @@ from grainlife.io.tables.workbook_xml import Markup, ods_markup, xlsx_markup
 from grainlife.io.text import MAX_FILE_BYTES
 from grainlife.problems import InputError, listed, notice, warn
 
+RECALCULATE = (
+    "Open the workbook in a spreadsheet program, recalculate it (Ctrl+Alt+F9 in Excel, "
+    "Ctrl+Shift+F9 in LibreOffice) and save it."
+)
+
 
 def zipped_sheet(file: Path, wanted: str | None) -> Sheet:
     """The sheet named `wanted` of an xlsx or ods file, or else its one sheet with a table."""
@@ -39,12 +44,7 @@ def _zipped_sheet(file: Path, archive: zipfile.ZipFile, wanted: str | None) -> S
     def read(title: str) -> Sheet:
         markup = ods[title] if ods else xlsx_markup(archive, title)
         check_size(file, markup.last_row, _extent(markup))
-        if markup.stale:
-            warn(
-                f"{file.name} was saved without calculating its formulas, so their values may be "
-                "out of date. Recalculate it and save it.",
-                code="stale_formulas",
-            )
+        _check_calculated(file, title, markup)
         lines = _lines(book.get_sheet_by_name(title).to_python(skip_empty_area=False), markup)
         return Sheet(lines, None, markup.merged, markup.hidden_rows, markup.hidden_columns)
 
@@ -54,6 +54,18 @@ def _zipped_sheet(file: Path, archive: zipfile.ZipFile, wanted: str | None) -> S
         if sheet.typ == SheetTypeEnum.WorkSheet
     }
     return _choose_sheet(file, visible, wanted, read)
+
+
+def _check_calculated(file: Path, title: str, markup: Markup) -> None:
+    # LibreOffice keeps the 0 that a program left in each formula, and drops its mark.
+    all_zero = markup.formulas == markup.zero_formulas > 1
+    if all_zero or (markup.stale and markup.formulas):
+        why = "all give 0" if all_zero else "were not calculated when it was saved"
+        warn(
+            f"The formulas in sheet {title!r} of {file.name} {why}, so their values may be out of "
+            f"date. {RECALCULATE}",
+            code="stale_formulas",
+        )
 
 
 def _extent(markup: Markup) -> int:

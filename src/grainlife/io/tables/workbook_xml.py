@@ -29,7 +29,9 @@ class Markup:
     last_row: int = 0
     last_column: int = 0
     stale: bool = False
-    """Whether it has formulas, and was saved without calculating them anew."""
+    """Whether the workbook was saved without calculating its formulas anew."""
+    formulas: int = 0
+    zero_formulas: int = 0
 
     def reach(self, row: int, column: int) -> None:
         """Note that this cell holds something."""
@@ -86,7 +88,7 @@ def xlsx_markup(archive: ZipFile, title: str) -> Markup:
     _stream(archive, member, reader.start, reader.end, reader.text)
     manual = settings.get("calcMode") == "manual" and settings.get("calcOnSave", "1") not in _TRUE
     unfinished = settings.get("calcCompleted", "1") not in _TRUE
-    reader.markup.stale = reader.has_formulas and (manual or unfinished)
+    reader.markup.stale = manual or unfinished
     return reader.markup
 
 
@@ -97,7 +99,7 @@ class _XlsxSheet:
     """With `placeholders`, the writer asked to be recalculated, and left 0 for each formula."""
 
     def __init__(self, *, placeholders: bool) -> None:
-        self.markup, self.has_formulas = Markup(), False
+        self.markup = Markup()
         self._placeholders = placeholders
         self._row, self._column, self._kind = 0, -1, "n"
         self._parts: dict[str, str] = {}
@@ -136,7 +138,8 @@ class _XlsxSheet:
         if self._kind == "e" and value:
             self.markup.special[place] = value
         if "f" in self._parts:
-            self.has_formulas = True
+            self.markup.formulas += 1
+            self.markup.zero_formulas += self._kind == "n" and value in ("0", "0.0")
             # A formula that gave empty text is typed as text.
             missing = not value and self._kind not in ("str", "inlineStr")
             if missing or (self._placeholders and value in ("0", "0.0")):
@@ -168,6 +171,7 @@ class _OdsSheets:
         self._markup = Markup()
         self._rows, self._columns, self._described = range(1), range(0), 0
         self._error: str | None = None
+        self._without_value: str | None = None
 
     def start(self, tag: str, written: Attributes) -> None:
         tag, markup = _local(tag), self._markup
@@ -189,6 +193,8 @@ class _OdsSheets:
         elif tag in ("table-cell", "covered-table-cell"):
             self._columns = range(self._columns.stop, self._columns.stop + width)
             self._cell(attributes)
+        elif tag == "p":  # a formula that gave empty text has no type, but an empty paragraph
+            self._without_value = None
 
     def _cell(self, attributes: Attributes) -> None:
         row, column = self._rows[0], self._columns[0]
@@ -201,7 +207,11 @@ class _OdsSheets:
         if attributes.get("value-type") == "error":
             self._error = ""
         elif "formula" in attributes and "value-type" not in attributes:
-            self._mark(Uncalculated("=" + attributes["formula"].partition("=")[2]))
+            self._without_value = "=" + attributes["formula"].partition("=")[2]
+        if "formula" in attributes:
+            self._markup.formulas += 1
+            numeric = attributes.get("value-type") == "float"
+            self._markup.zero_formulas += numeric and attributes.get("value") == "0"
 
     def _mark(self, cell: str) -> None:
         if len(self._rows) * len(self._columns) + len(self._markup.special) > MAX_CELLS / 100:
@@ -213,6 +223,10 @@ class _OdsSheets:
             self._error += text
 
     def end(self, tag: str) -> None:
-        if self._error is not None and _local(tag).endswith("table-cell"):
+        if not tag.endswith("table-cell"):
+            return
+        if self._error is not None:
             self._mark(self._error.strip() or "#ERROR!")
-            self._error = None
+        elif self._without_value is not None:
+            self._mark(Uncalculated(self._without_value))
+        self._error = self._without_value = None
