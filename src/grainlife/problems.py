@@ -25,6 +25,15 @@ class Finding:
     message: str
 
 
+@dataclass(frozen=True)
+class RowNote:
+    """Why one row's prediction is blank or weak, as a clause for its `warning` cell."""
+
+    code: str
+    text: str
+    column: str | None = None
+
+
 class _CodedWarning(UserWarning):
     def __init__(self, message: str, code: str = "other") -> None:
         super().__init__(message)

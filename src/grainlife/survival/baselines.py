@@ -5,9 +5,12 @@ Every baseline holds one curve, or many drawn ones, on its first axis. Scores ha
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.special import log_ndtr, ndtri_exp
+
+from grainlife.survival.distributions import Normal
 
 
 def log_time(times: np.ndarray) -> np.ndarray:
@@ -36,6 +39,11 @@ class Baseline(ABC):
     def risk(self, scores: np.ndarray) -> np.ndarray:
         return scores[..., 0]
 
+    @property
+    def failure_times(self) -> np.ndarray:
+        """For a curve that knows nothing between failures, their distinct times; else none."""
+        return np.zeros(0)
+
 
 @dataclass(frozen=True)
 class StepBaseline(Baseline):
@@ -43,6 +51,10 @@ class StepBaseline(Baseline):
 
     times: np.ndarray
     levels: np.ndarray
+
+    @property
+    def failure_times(self) -> np.ndarray:
+        return self.times
 
     def log_hazard(self, scores: np.ndarray, times: np.ndarray) -> np.ndarray:
         steps = np.searchsorted(self.times, times, side="right")
@@ -95,11 +107,30 @@ class WeibullBaseline(Baseline):
 
 
 @dataclass(frozen=True)
+class LognormalBaseline(WeibullBaseline):
+    """score + level + shape (log t - centre) is a standard normal variable."""
+
+    def log_hazard(self, scores: np.ndarray, times: np.ndarray) -> np.ndarray:
+        return log_time(-log_ndtr(-super().log_hazard(scores, times)))
+
+    def life(self, scores: np.ndarray, log_hazard: float) -> np.ndarray:
+        return super().life(scores, -ndtri_exp(-np.exp(log_hazard)))
+
+    def risk(self, scores: np.ndarray) -> np.ndarray:
+        return Normal.hazard_slope * scores[..., 0]
+
+
+@dataclass(frozen=True)
 class IntervalBaseline(Baseline):
     """A logit of failure for each interval, joined as straight lines on Weibull paper."""
 
     ends: np.ndarray
     logits: np.ndarray
+    failures: np.ndarray = field(default_factory=lambda: np.zeros(0))
+
+    @property
+    def failure_times(self) -> np.ndarray:
+        return self.failures
 
     def _levels(self, scores: np.ndarray) -> np.ndarray:
         steps = np.logaddexp(0.0, scores + self.logits[:, None, :])

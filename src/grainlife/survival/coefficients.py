@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy.stats import norm, t
+from scipy.special import ndtri, stdtrit
 
 from grainlife.encoding import Encoder
 from grainlife.problems import listed, warn
@@ -13,6 +13,7 @@ from grainlife.survival.linear import LinearFit
 from grainlife.survival.newton import Penalty
 from grainlife.survival.uncertainty import group_blocks, jackknife, shortfall
 
+NORMAL_95 = float(ndtri(0.975))
 _HUGE_ERROR = 100.0
 """A standardised coefficient with a larger standard error is not determined at all."""
 
@@ -22,14 +23,22 @@ def coefficient_facts(
 ) -> dict[str, Any]:
     """Errors come from the curvature at the fit or, with groups, from leaving each out."""
     width, theta = z.shape[1], fit.minimum.theta
-    moves, quantile = np.zeros((0, len(theta))), norm.ppf(0.975)
+    moves, quantile = np.zeros((0, len(theta))), NORMAL_95
     if (blocks := group_blocks(family, rng)) is not None:
-        penalty = Penalty.of(family, np.full(width, fit.precision))
+        penalty = Penalty.of(family, fit.precisions(fit.precision))
         moves = jackknife(family, z, penalty, theta, blocks)
-        quantile = t.ppf(0.975, len(moves) - 1)
+        quantile = stdtrit(len(moves) - 1, 0.975)
     errors = np.linalg.norm(np.vstack([moves, shortfall(fit.minimum.hessian, moves)]), axis=0)
-    errors = np.where(errors > _HUGE_ERROR, np.inf, errors)[:width] / encoder.scale
-    values = theta[:width] / encoder.scale
+    slope = family.hazard_slope
+    return ratio_facts(slope * theta[:width], slope * errors[:width], quantile, encoder)
+
+
+def ratio_facts(
+    values: np.ndarray, errors: np.ndarray, quantile: float, encoder: Encoder
+) -> dict[str, Any]:
+    """From effects of the standardised covariates on the log hazard, and their errors."""
+    errors = np.where(errors > _HUGE_ERROR, np.inf, errors) / encoder.scale
+    values = values / encoder.scale
     with np.errstate(over="ignore"):
         columns = {
             "coefficients": values,
@@ -41,28 +50,38 @@ def coefficient_facts(
     return {key: dict(zip(encoder.names, v.tolist(), strict=True)) for key, v in columns.items()}
 
 
-def warn_if_unsound(z: np.ndarray, fit: LinearFit, names: list[str]) -> None:
+def _collinear(z: np.ndarray) -> np.ndarray:
     values, vectors = np.linalg.eigh(z.T @ z / len(z))
-    tangled = np.linalg.norm(vectors[:, values < 1e-9], axis=1) > 1e-4
+    return np.linalg.norm(vectors[:, values < 1e-9], axis=1) > 1e-4
+
+
+def warn_if_collinear(z: np.ndarray, names: list[str]) -> None:
     if len(z) <= len(names):
         warn(
             f"There are {len(names)} covariates and only {len(z)} rows, so the penalty, not the "
-            "data, decides how they share the effect. Use fewer covariates."
+            "data, decides how they share the effect. Use fewer covariates.",
+            code="too_many_covariates",
         )
-    elif tangled.any():
+    elif (collinear := _collinear(z)).any():
         warn(
-            f"{listed(np.array(names)[tangled])} are collinear: one follows from the others. "
-            "Their separate effects cannot be told apart; leave one out."
+            f"{listed(np.array(names)[collinear])} are collinear: one follows from the others. "
+            "Their separate effects cannot be told apart; leave one out.",
+            code="collinear",
         )
-    weak = np.abs(fit.minimum.theta[: len(names)]) > 10
-    if (
-        not fit.precision
-        and not fit.l1
-        and (weak.any() or not (fit.minimum.converged or tangled.any()))
-    ):
+
+
+def warn_if_unsettled(z: np.ndarray, fit: LinearFit, names: list[str]) -> None:
+    """A steep slope is no fault. One that runs away has an error as large as itself."""
+    if fit.precision or (fit.l1 and not fit.free.any()):
+        return
+    sizes = np.abs(fit.minimum.theta[: len(names)])
+    errors = np.sqrt(np.diag(np.linalg.inv(fit.minimum.hessian)))[: len(names)]
+    runaway = (sizes > 10) & (errors > sizes / 2)
+    if runaway.any() or not (fit.minimum.converged or _collinear(z).any()):
         warn(
             "The unpenalised fit does not settle: "
-            f"{listed(np.array(names)[weak]) or 'a covariate'} "
+            f"{listed(np.array(names)[runaway]) or 'a covariate'} "
             "orders the failures perfectly, or nearly. Its numbers are not to be trusted; "
-            "use model.penalty=auto."
+            "use model.penalty=auto.",
+            code="does_not_settle",
         )

@@ -2,64 +2,119 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
-import pandas as pd
 
-from grainlife.encoding import Encoder, as_frame, by_frequency, level_codes
-from grainlife.problems import InputError, check_choice, check_count, check_number, listed, warn
-from grainlife.survival.coefficients import coefficient_facts, warn_if_unsound
-from grainlife.survival.folds import HeldOut, assign_folds, canonical
+from grainlife.problems import InputError, check_choice, check_count, check_number
+from grainlife.roles import Roles
+from grainlife.survival.coefficients import warn_if_collinear, warn_if_unsettled
+from grainlife.survival.folds import HeldOut, assign_folds
 from grainlife.survival.likelihoods.cox import CoxFamily
-from grainlife.survival.likelihoods.discrete import LogisticHazardFamily
 from grainlife.survival.likelihoods.family import Family
-from grainlife.survival.likelihoods.location_scale import WeibullFamily
+from grainlife.survival.likelihoods.location_scale import LognormalFamily, WeibullFamily
 from grainlife.survival.likelihoods.partial_likelihood import TIE_RULES
 from grainlife.survival.linear import LinearFit, fit_linear
 from grainlife.survival.lives import Lives
+from grainlife.survival.misfit import with_misfit_checks
 from grainlife.survival.model import Covariates, LifeModel
 from grainlife.survival.network import ACTIVATIONS, Architecture
+from grainlife.survival.parametric.fitting import draw_count, fit_parametric
+from grainlife.survival.parametric.passes import PassesModel
+from grainlife.survival.penalised import PenalisedFit, TrainedNetwork
+from grainlife.survival.thin import warn_if_thin
 from grainlife.survival.training import Training
-from grainlife.survival.uncertainty import FEW_GROUPS, draw_models
+from grainlife.survival.training_rows import TrainingRows
 
-if TYPE_CHECKING:
-    from grainlife.survival.neural import NetworkFit
-
-MODELS: dict[str, type["Estimator"]] = {}
+MODELS: dict[str, type["LifeEstimator"]] = {}
 LEAST_GAIN = 0.5
 """No smaller gain, in standard errors, lets a network replace the linear fit."""
-_MANY_FAILURES = 150
-_INNER_FOLDS = 5
+MANY_FAILURES = 150
+INNER_FOLDS = 5
 _ONE_FOLD_ROWS = 20_000
+_ENOUGH_FOR_APPROXIMATE_BOUNDS = 50
+"""Failures in each stratum. With fewer, a normal approximation's low ends are too high."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class Estimator(ABC):
+class LifeEstimator(ABC):
     """Settings for a fit; the `model.` keys.
 
     Args:
-        penalty: the L1 penalty per row on standardised covariates, or "auto" to cross-validate.
         draws: how many drawn models the intervals are read from; 0 for none.
     """
 
     name: ClassVar[str]
-    penalty: float | str = "auto"
-    draws: int = 400
+    draws: int | str = "auto"
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
             MODELS[cls.name] = cls
 
     def __post_init__(self) -> None:
-        if self.penalty != "auto":
-            check_number("model.penalty (a number or auto)", self.penalty, low=0)
-        if self.draws != 0:
+        if self.draws not in (0, "auto"):
             self._set(draws=check_count("model.draws (or 0 for no intervals)", self.draws, 40, 1e4))
 
     def _set(self, **values: Any) -> None:
-        self.__dict__.update(values)
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+
+    def fit(
+        self,
+        covariates: Covariates,
+        lives: Lives,
+        *,
+        strata: str | None = None,
+        roles: Roles | None = None,
+        seed: int = 0,
+        training: Training | None = None,
+        checks: bool = True,
+    ) -> LifeModel:
+        """Learn from these rows alone.
+
+        Args:
+            covariates: a frame, or an array of shape (rows, columns).
+            lives: the tests, one for each row.
+            strata: a column whose labels each get their own baseline.
+            roles: the columns that are stress, temperature and series.
+            seed: of folds, starting weights and draws.
+            training: how networks train.
+            checks: whether to test the fit's assumptions and warn. Folds do without.
+        """
+        rows = TrainingRows.of(covariates, lives, strata, roles)
+        rows.encoder.announce(rows.frame)
+        model = self.fit_rows(rows, np.random.default_rng(seed), training or Training())
+        if not checks:
+            return model
+        warn_if_collinear(rows.z, rows.encoder.names)
+        warn_if_thin(rows, model)
+        return with_misfit_checks(model, rows)
+
+    @abstractmethod
+    def fit_rows(
+        self, rows: TrainingRows, rng: np.random.Generator, training: Training
+    ) -> LifeModel:
+        """The fit itself, on rows that are checked and encoded."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimator(LifeEstimator):
+    """A likelihood family with a penalty.
+
+    Args:
+        penalty: the L1 penalty per row on standardised covariates, or "auto" to cross-validate.
+    """
+
+    penalty: float | str = "auto"
+    draws: int | str = 400
+    companion: ClassVar[str] = "weibull"
+    """The exact model whose intervals widen this one's where failures are few."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.penalty != "auto":
+            check_number("model.penalty (a number or auto)", self.penalty, low=0)
 
     @abstractmethod
     def family(self, lives: Lives) -> Family:
@@ -69,62 +124,50 @@ class Estimator(ABC):
     def neural(self) -> bool:
         return False
 
-    def fit(
-        self,
-        covariates: Covariates,
-        lives: Lives,
-        *,
-        strata: str | None = None,
-        seed: int = 0,
-        training: Training | None = None,
+    def fit_rows(
+        self, rows: TrainingRows, rng: np.random.Generator, training: Training
     ) -> LifeModel:
-        """Learn from these rows alone. `strata` names a column whose labels get own baselines."""
-        frame, lives, levels = checked_rows(covariates, lives, strata)
-        _, frame, lives = canonical(frame.drop(columns=[strata] if strata else []), lives)
-        encoder = Encoder.fit(frame)
-        encoder.announce(frame)
-        z, family = encoder.transform(frame), self.family(lives)
-        choosing, starting, drawing = np.random.default_rng(seed).spawn(3)
-        folds = assign_folds(lives, _INNER_FOLDS, choosing)
-        held_out = None
-        if folds is not None and encoder.names and (self.neural or self.penalty == "auto"):
-            held_out = HeldOut(family, folds, self._networks(len(z), int(folds.max()) + 1))
-        linear = fit_linear(family, z, self.penalty, held_out)
-        warn_if_unsound(z, linear, encoder.names)
-        _warn_if_thin(lives, levels)
-        network, kept = self._fit_network(family, z, linear, held_out, starting, training)
-        ensemble = network.ensemble if network and kept else None
+        return self.finish(self.train(rows, rng, training), rng)
 
-        coefficients, extra = np.split(linear.minimum.theta, [z.shape[1]])
-        scores = (z @ coefficients)[None, :, None]
-        non_zero = float(np.count_nonzero(coefficients) + len(extra))
-        facts: dict[str, Any] = {"model": self.name, "form": "network" if kept else "linear"}
-        facts["penalty"] = network.l1 if network and kept else linear.l1
-        if network:
-            facts |= {"network_gain": network.gain, "epochs": network.epochs}
-        if ensemble:
-            scores, extra = ensemble(z).mean(axis=0, keepdims=True), ensemble.extra.mean(axis=0)
-            non_zero = np.count_nonzero(ensemble.weights) / len(ensemble.weights)
-        else:
-            facts["prior_sd"] = linear.precision**-0.5 if linear.precision else None
-            facts |= coefficient_facts(family, z, linear, encoder, choosing)
-        facts["risk_sd"] = float(scores.mean(axis=-1).std())
-        loss = float(family.loss(scores, extra[None])[0][0])
-        facts |= {"log_likelihood": -loss, "non_zero": non_zero, "aic": 2 * (loss + non_zero)}
-
-        draws = None
-        if self.draws:
-            # Without a prior of its own, a faint one keeps undetermined directions finite.
-            precision = linear.precision or (1 / 16 if linear.l1 else 1e-3)
-            draws = draw_models(
-                *(family, z, linear.minimum.theta, ensemble),
-                precision=precision,
-                curved=self.neural,
-                count=self.draws,
-                rng=drawing,
+    def train(
+        self,
+        rows: TrainingRows,
+        rng: np.random.Generator,
+        training: Training,
+        folds: np.ndarray | None = None,
+    ) -> PenalisedFit:
+        """Choose the penalty and train the networks, on `folds` if they are given."""
+        if not rows.lives.failures:
+            raise InputError(
+                f"There are no failures for model={self.name} to learn from: every training row is "
+                "a run-out. Check that data.event marks a failure with 1 or 'failed', or set "
+                "data.failure_value. If all did pass, model=auto gives the bound that they support."
             )
-        baselines = family.baselines(scores, extra[None])
-        return LifeModel(encoder, coefficients, ensemble, baselines, draws, strata, levels, facts)
+        z, family = rows.z, self.family(rows.lives)
+        choosing, starting = rng.spawn(2)
+        wanted = folds is not None or (z.shape[1] and (self.neural or self.penalty == "auto"))
+        if folds is None:
+            folds = assign_folds(rows.lives, INNER_FOLDS, choosing)
+        held_out = None
+        if folds is not None and wanted:
+            held_out = HeldOut(family, folds, self._networks(len(z), int(folds.max()) + 1))
+        linear = fit_linear(family, z, self.penalty, held_out, rows.encoder.physical)
+        warn_if_unsettled(z, linear, rows.encoder.names)
+        network = self._fit_network(family, z, linear, held_out, starting, training)
+        return PenalisedFit(self.name, rows, family, linear, held_out, network, self.neural)
+
+    def finish(self, trained: PenalisedFit, rng: np.random.Generator) -> LifeModel:
+        """The model with its intervals."""
+        rows, lives = trained.rows, trained.rows.lives
+        for_draws, for_companion = rng.spawn(2)
+        model = trained.model(400 if self.draws == "auto" else int(self.draws), for_draws)
+        fewest = np.bincount(lives.strata, lives.weight * lives.event).min()
+        if not self.draws or fewest >= _ENOUGH_FOR_APPROXIMATE_BOUNDS:
+            return model
+        if (lives.event & (lives.time == 0)).any():
+            return replace(model, unbounded=True)
+        rival = fit_parametric(rows, self.companion, for_companion, draws=draw_count("auto", rows))
+        return replace(model, rival=rival)
 
     def _networks(self, rows: int, folds: int) -> int:
         """How many of the folds take a turn at being held out."""
@@ -137,21 +180,23 @@ class Estimator(ABC):
         linear: LinearFit,
         held_out: HeldOut | None,
         rng: np.random.Generator,
-        training: Training | None,
-    ) -> tuple["NetworkFit | None", bool]:
-        """The network, if one was trained, and whether it is kept."""
-        return None, False
+        training: Training,
+    ) -> TrainedNetwork | None:
+        return None
 
 
 @dataclass(frozen=True, kw_only=True)
 class NeuralEstimator(Estimator):
-    """
+    """A family whose score may come from a network.
+
     Args:
         hidden: the width of each hidden layer; none makes the model linear.
+        activation: "silu", "relu", "tanh" or "sigmoid".
         fallback: put a linear path beside the network, and use it alone unless the network is
             clearly better on held-out rows.
         networks: how many networks, each without one fifth of the rows, are averaged.
         optimizer: "adam" with proximal steps, or "swarm".
+        learning_rate: of Adam.
     """
 
     hidden: Sequence[int] = (32, 32)
@@ -167,7 +212,7 @@ class NeuralEstimator(Estimator):
             raise InputError(f"model.hidden is {self.hidden!r}. Give a list, such as [32,32].")
         self._set(hidden=tuple(check_count("model.hidden", n, high=4096) for n in self.hidden))
         if self.networks != "auto":
-            self._set(networks=check_count("model.networks", self.networks, high=_INNER_FOLDS))
+            self._set(networks=check_count("model.networks", self.networks, high=INNER_FOLDS))
         check_choice("model.activation", self.activation, ACTIVATIONS)
         check_choice("model.fallback", self.fallback, (True, False))
         check_choice("model.optimizer", self.optimizer, ("adam", "swarm"))
@@ -188,11 +233,11 @@ class NeuralEstimator(Estimator):
         linear: LinearFit,
         held_out: HeldOut | None,
         rng: np.random.Generator,
-        training: Training | None,
-    ) -> tuple["NetworkFit | None", bool]:
+        training: Training,
+    ) -> TrainedNetwork | None:
         if not self.hidden or not z.shape[1] or (self.fallback and held_out is None):
-            return None, False
-        # Lightning takes seconds to import, and prediction does not need it.
+            return None
+        # Lightning takes seconds to import, and only the training of a network needs it.
         from grainlife.survival.neural import build_problem, candidate_penalties, fit_network
 
         architecture = Architecture(
@@ -200,18 +245,30 @@ class NeuralEstimator(Estimator):
         )
         penalties = candidate_penalties(self.penalty, len(z), held_out is not None)
         problem = build_problem(
-            *(architecture, family, z, linear, held_out, penalties, rng),
+            architecture,
+            family,
+            z,
+            linear,
+            held_out,
+            penalties,
+            rng,
             linear_path=self.fallback,
             optimizer=self.optimizer,
             learning_rate=self.learning_rate,
         )
-        network = fit_network(problem, penalties, linear, training or Training())
-        return network, not self.fallback or network.gain > _gain_needed(family.lives)
+        found = fit_network(problem, penalties, linear, training)
+        kept = not self.fallback or found.gain > _gain_needed(family.lives)
+        return TrainedNetwork(found.ensemble, found.l1, found.epochs, found.gain, kept)
 
 
 @dataclass(frozen=True, kw_only=True)
 class CoxLinear(Estimator):
-    """h(t | x) = h0(t) exp(x . beta), with `ties` "efron" or "breslow".
+    """h(t | x) = h0(t) exp(x . beta).
+
+    Args:
+        penalty: the L1 penalty per row on standardised covariates, or "auto" to cross-validate.
+        draws: how many drawn models the intervals are read from; 0 for none.
+        ties: "efron" or "breslow".
 
     >>> lives = Lives([1, 1, 6, 6, 8, 9], [1, 0, 1, 1, 0, 1])
     >>> model = CoxLinear(penalty=0).fit(np.array([1, 1, 1, 0, 0, 0]), lives)
@@ -227,30 +284,114 @@ class CoxLinear(Estimator):
         check_choice("model.ties", self.ties, TIE_RULES)
 
     def family(self, lives: Lives) -> Family:
+        _refuse_inspections(self.name, lives)
         return CoxFamily(lives, self.ties)
 
 
 @dataclass(frozen=True, kw_only=True)
 class CoxMLP(NeuralEstimator, CoxLinear):
-    """h(t | x) = h0(t) exp(x . beta + MLP(x))."""
+    """h(t | x) = h0(t) exp(x . beta + MLP(x)).
+
+    Args:
+        penalty: the L1 penalty per row on standardised covariates, or "auto" to cross-validate.
+        draws: how many drawn models the intervals are read from; 0 for none.
+        ties: "efron" or "breslow".
+        hidden: the width of each hidden layer.
+        activation: "silu", "relu", "tanh" or "sigmoid".
+        fallback: use the linear path alone unless the network is clearly better on held-out rows.
+        networks: how many networks, each without one fifth of the rows, are averaged.
+        optimizer: "adam" with proximal steps, or "swarm".
+        learning_rate: of Adam.
+
+    >>> CoxMLP(hidden=[8]).fit(np.arange(6.0), Lives([9, 7, 8, 4, 5, 2])).facts["form"]
+    'linear'
+    """
 
     name = "cox_mlp"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Weibull(NeuralEstimator):
-    """H(t | x) = (t / scale)^shape exp(score(x)), which reaches past the last test."""
+    """H(t | x) = (t / scale(x))^shape, which reaches past the last test. Its bounds are exact.
+
+    Args:
+        penalty: "auto" gives a weak prior to covariates other than stress and temperature. 0 is
+            maximum likelihood, and a number above 0 an L1 penalty per row.
+        draws: how many drawn models the intervals are read from; 0 for none.
+        hidden: the width of each hidden layer of an optional network.
+        activation, fallback, networks, optimizer, learning_rate: of that network, as in `CoxMLP`.
+
+    >>> model = Weibull().fit(np.zeros((5, 0)), Lives([520, 760, 905, 1180, 1490]))
+    >>> model.predict(np.zeros((1, 0)))[["b10_life", "b10_life_low"]].round(-1)
+       b10_life  b10_life_low
+    0     540.0         140.0
+    """
 
     name = "weibull"
     hidden: Sequence[int] = ()
+    draws: int | str = "auto"
 
     def family(self, lives: Lives) -> Family:
         return WeibullFamily(lives)
 
+    def fit_rows(
+        self, rows: TrainingRows, rng: np.random.Generator, training: Training
+    ) -> LifeModel:
+        if not rows.lives.failures:
+            return PassesModel.fit(rows)
+        # Strata with a numeric penalty keep proportional hazards, which needs the family.
+        strata = len(rows.labels) > 1 and not rows.roles.series and rows.z.shape[1] > 0
+        penalised = self.penalty != "auto" and (self.penalty != 0 or strata)
+        network_facts = {}
+        if self.hidden or penalised:
+            trained = self.train(rows, rng, training)
+            if trained.ensemble or penalised:
+                return self.finish(trained, rng)
+            if trained.network:
+                network_facts = {"network_gain": trained.network.gain}
+                network_facts["epochs"] = trained.network.epochs
+        draws, shrink = draw_count(self.draws, rows), self.penalty == "auto"
+        model = fit_parametric(rows, self.companion, rng, draws=draws, shrink=shrink)
+        return replace(model, facts=model.facts | {"model": self.name} | network_facts)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lognormal(Weibull):
+    """log life = x . beta + sigma * a standard normal error, as the fatigue standards have it.
+
+    Args:
+        penalty: "auto" gives a weak prior to covariates other than stress and temperature. 0 is
+            maximum likelihood, and a number above 0 an L1 penalty per row.
+        draws: how many drawn models the intervals are read from; 0 for none.
+        hidden: the width of each hidden layer of an optional network.
+        activation, fallback, networks, optimizer, learning_rate: of that network, as in `CoxMLP`.
+
+    >>> stress, lives = np.array([400, 400, 200, 200]), Lives([1e4, 4e4, 1e6, 4e6])
+    >>> model = Lognormal().fit(stress, lives, roles=Roles(stress="x0"))
+    >>> model.life(np.array([400, 200]), 0.5).round(-2)
+    array([  20000., 2000000.])
+    """
+
+    name = "lognormal"
+    companion = "lognormal"
+
+    def family(self, lives: Lives) -> Family:
+        return LognormalFamily(lives)
+
 
 @dataclass(frozen=True, kw_only=True)
 class LogisticHazard(NeuralEstimator):
-    """A score for each of up to `intervals` spans of time, so that curves may cross."""
+    """A score for each span of time, so that curves may cross.
+
+    Args:
+        intervals: the most spans of time.
+        penalty, draws, hidden, activation, fallback, networks, optimizer, learning_rate: as in
+            `CoxMLP`.
+
+    >>> model = LogisticHazard().fit(np.zeros((40, 0)), Lives(np.arange(1, 41)))
+    >>> model.reliability(np.zeros((1, 0)), [20]).round(1)
+    array([[0.5]])
+    """
 
     name = "logistic_hazard"
     intervals: int = 12
@@ -260,7 +401,18 @@ class LogisticHazard(NeuralEstimator):
         self._set(intervals=check_count("model.intervals", self.intervals, 2, 200))
 
     def family(self, lives: Lives) -> Family:
+        from grainlife.survival.likelihoods.discrete import LogisticHazardFamily  # imports torch
+
+        _refuse_inspections(self.name, lives)
         return LogisticHazardFamily(lives, self.intervals)
+
+
+def _refuse_inspections(name: str, lives: Lives) -> None:
+    if lives.inspected.any():
+        raise InputError(
+            f"model={name} needs the time of each failure, and data.last_intact gives only an "
+            "interval. Use model=auto, weibull or lognormal."
+        )
 
 
 def _gain_needed(lives: Lives) -> float:
@@ -269,52 +421,4 @@ def _gain_needed(lives: Lives) -> float:
     With many independent failures, early stopping keeps a needless network close to that fit, so
     keeping it by mistake costs little.
     """
-    return LEAST_GAIN if lives.failed_groups >= _MANY_FAILURES else 1.5
-
-
-def frame_for(covariates: Covariates, lives: Lives | None) -> pd.DataFrame:
-    """The covariates as a frame with a row for each of the lives, if there are any."""
-    frame = as_frame(covariates)
-    if lives is not None and len(frame) != len(lives):
-        raise InputError(f"There are {len(frame)} rows of covariates and {len(lives)} lives.")
-    return frame
-
-
-def checked_rows(
-    covariates: Covariates, lives: Lives, strata: str | None
-) -> tuple[pd.DataFrame, Lives, list[str]]:
-    """The frame, the lives with their strata filled in, and the strata's labels."""
-    frame = frame_for(covariates, lives)
-    if not lives.failures or not lives.time.any():
-        raise InputError(
-            "There are no failures after time 0 to learn from. Check that 1 marks a failure and "
-            "0 a run-out. Run-outs alone can still adapt another grade's model: see task=finetune."
-        )
-    if strata is None:
-        if lives.strata.any():
-            raise InputError("To fit strata, give them as a column and name it: strata=NAME.")
-        return frame, lives, []
-    if strata not in frame or frame[strata].isna().any():
-        raise InputError(f"strata={strata!r} must name a column with a label in every row.")
-    levels = by_frequency(frame[strata])
-    return frame, lives.changed(strata=level_codes(frame[strata], levels)), levels
-
-
-def _warn_if_thin(lives: Lives, strata: list[str]) -> None:
-    if lives.failures < 10:
-        warn(f"The model rests on only {lives.failures} failures. Go by the intervals' low ends.")
-    if bare := [name for k, name in enumerate(strata) if not lives.event[lives.strata == k].any()]:
-        warn(
-            f"Stratum {listed(bare)} has no failures, so only low ends of its intervals are useful."
-        )
-    groups = lives.groups
-    if lives.grouped and groups < FEW_GROUPS:
-        warn(
-            f"With {groups} groups, the scatter between groups is poorly known, and intervals "
-            "may be too narrow."
-        )
-    if lives.entry.min() > 0:
-        warn(
-            f"No specimen was watched before {lives.entry.min():.6g}, so Cox curves are for "
-            "specimens that have already lasted that long."
-        )
+    return LEAST_GAIN if lives.failed_groups >= MANY_FAILURES else 1.5

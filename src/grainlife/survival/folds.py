@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from grainlife.encoding import label_keys
+from grainlife.columns import label_keys
 from grainlife.survival.likelihoods.family import Family
 from grainlife.survival.lives import Lives
 
@@ -19,27 +19,28 @@ def canonical(frame: pd.DataFrame, lives: Lives) -> tuple[np.ndarray, pd.DataFra
         else pd.factorize(label_keys(column), sort=True)[0]
         for _, column in frame.items()
     ]
-    keys = (lives.group, *columns, lives.strata, lives.weight, lives.entry, lives.event, lives.time)
+    results = (lives.weight, lives.last_intact, lives.entry, lives.event, lives.time)
+    keys = (lives.group, *columns, lives.strata, *results)
     order = np.lexsort(keys)
     ordered = lives[order]
     ordered = ordered.changed(group=pd.factorize(ordered.group)[0])
     return order, frame.iloc[order].reset_index(drop=True), ordered
 
 
-def deal(lives: Lives, hands: int, rng: np.random.Generator) -> np.ndarray:
-    """Deal whole groups into `hands` of like size and like numbers of failures."""
+def split_groups(lives: Lives, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Each row's fold: whole groups, in `count` folds of like size and like numbers of failures."""
     codes = np.unique(lives.group, return_inverse=True)[1]
     failures, rows = np.bincount(codes, lives.event), np.bincount(codes)
     order = np.lexsort((rng.random(len(rows)), -failures))
-    hand = np.empty(len(rows), dtype=int)
+    fold = np.empty(len(rows), dtype=int)
     if len(rows) > 1000:
-        hand[order] = np.arange(len(rows)) % hands
-        return hand[codes]
-    held = np.zeros((2, hands))
+        fold[order] = np.arange(len(rows)) % count
+        return fold[codes]
+    held = np.zeros((2, count))
     for group in order:
-        hand[group] = np.lexsort(held)[0] if failures[group] else np.argmin(held[0])
-        held[:, hand[group]] += rows[group], failures[group]
-    return hand[codes]
+        fold[group] = np.lexsort(held)[0] if failures[group] else np.argmin(held[0])
+        held[:, fold[group]] += rows[group], failures[group]
+    return fold[codes]
 
 
 def assign_folds(lives: Lives, most: int, rng: np.random.Generator) -> np.ndarray | None:
@@ -47,16 +48,16 @@ def assign_folds(lives: Lives, most: int, rng: np.random.Generator) -> np.ndarra
     count = min(most, lives.failed_groups, lives.failures // 2)
     if len(lives) < FEWEST_ROWS or lives.failures < FEWEST_FAILURES or count < 2:
         return None
-    return deal(lives, count, rng)
+    return split_groups(lives, count, rng)
 
 
-def clear_gain(lives: Lives, worse: np.ndarray, better: np.ndarray, doubt: float = 0.0) -> float:
+def clear_gain(lives: Lives, worse: np.ndarray, better: np.ndarray, least_error: float = 0.0) -> float:
     """By how many standard errors, over groups, the row losses `better` beat `worse`.
 
-    `doubt` is added to the error, so that a gain that is steady but tiny does not count.
+    `least_error` is added to the error, so that a gain that is steady but tiny does not count.
     """
     gains = lives.group_sums(worse - better)
-    spread = np.sqrt(len(gains) * gains.var(ddof=1) + doubt**2) if len(gains) > 1 else 0.0
+    spread = np.sqrt(len(gains) * gains.var(ddof=1) + least_error**2) if len(gains) > 1 else 0.0
     return float(gains.sum() / spread) if spread > 0 else 0.0
 
 

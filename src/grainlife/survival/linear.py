@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.stats import chi2
+from scipy.special import chdtri
 
 from grainlife.survival.folds import HeldOut, clear_gain
 from grainlife.survival.likelihoods.family import Family
@@ -14,6 +14,7 @@ from grainlife.survival.newton import Minimum, Penalty, minimise
 # normal priors on the coefficients of standardised covariates.
 _L1_SHARES = np.array([0.4, 0.2, 0.1, 0.03, 0.003])
 _PRIOR_SDS = (0.35, 1.0, 4.0)
+_FREE_SD = 16.0
 _MANY_ROWS = 50_000
 
 
@@ -25,6 +26,16 @@ class LinearFit:
     precision: float
     fold_thetas: np.ndarray | None
     held_out_losses: np.ndarray | None
+    free: np.ndarray
+    """The columns that take no L1 penalty and only a faint prior: stress and temperature."""
+
+    def precisions(self, precision: float) -> np.ndarray:
+        """By column, for a prior of this precision."""
+        return _precisions(precision, self.free)
+
+
+def _precisions(precision: float, free: np.ndarray) -> np.ndarray:
+    return np.where(free, min(precision, _FREE_SD**-2), precision)
 
 
 def solve(
@@ -34,38 +45,44 @@ def solve(
     precision: float,
     start: np.ndarray | None = None,
     tolerance: float = 1e-8,
+    free: np.ndarray | None = None,
 ) -> Minimum:
-    penalty = Penalty.of(family, np.full(z.shape[1], precision), l1 * family.weights.sum())
+    free = np.zeros(z.shape[1], dtype=bool) if free is None else free
+    penalty = Penalty.of(family, _precisions(precision, free), ~free * l1 * family.weights.sum())
     return minimise(partial(family.derivatives, z), penalty, start, tolerance=tolerance)
 
 
 def fit_linear(
-    family: Family, z: np.ndarray, penalty: float | str, held_out: HeldOut | None
+    family: Family, z: np.ndarray, penalty: float | str, held_out: HeldOut | None, free: np.ndarray
 ) -> LinearFit:
-    candidates = _candidates(family, z, held_out) if penalty == "auto" else [(float(penalty), 0.0)]
-    if held_out is None:
-        l1, precision = candidates[0]
-        return LinearFit(solve(family, z, l1, precision), l1, precision, None, None)
-    thetas = np.stack(
-        [_path(family.on(weights=fold[:, None]), z, candidates) for fold in held_out.weights.T],
-        axis=1,
-    )
-    width = z.shape[1]
-    losses = [held_out.losses((t[:, :width] @ z.T)[..., None], t[:, width:]) for t in thetas]
-    kept = _plausible(candidates, thetas[..., :width].mean(axis=1))
-    chosen = kept[_choose([candidates[k] for k in kept], [losses[k] for k in kept], held_out)]
+    candidates = [(float(penalty), 0.0)] if penalty != "auto" else _candidates(family, z, held_out, free)
+    width, chosen, thetas, losses = z.shape[1], 0, None, None
+    if held_out is not None:
+        folds = (family.on(weights=fold[:, None]) for fold in held_out.weights.T)
+        paths = np.stack([_path(fold, z, candidates, free) for fold in folds], axis=1)
+        trials = [held_out.losses((t[:, :width] @ z.T)[..., None], t[:, width:]) for t in paths]
+        kept = _plausible(candidates, paths[..., :width].mean(axis=1)[:, ~free])
+        chosen = kept[_choose([candidates[k] for k in kept], [trials[k] for k in kept], held_out)]
+        thetas, losses = paths[chosen], trials[chosen]
     l1, precision = candidates[chosen]
-    minimum = solve(family, z, l1, precision, thetas[chosen].mean(axis=0))
-    return LinearFit(minimum, l1, precision, thetas[chosen], losses[chosen])
+    start = None if thetas is None else thetas.mean(axis=0)
+    minimum = solve(family, z, l1, precision, start, free=free)
+    # Even the widest prior on offer may flatten a slope that the tests show plainly.
+    while precision > _FREE_SD**-2 and _contradicted(precision, minimum.theta[:width][~free]):
+        precision /= 4
+        minimum = solve(family, z, l1, precision, minimum.theta, free=free)
+    return LinearFit(minimum, l1, precision, thetas, losses, free)
 
 
 def _candidates(
-    family: Family, z: np.ndarray, held_out: HeldOut | None
+    family: Family, z: np.ndarray, held_out: HeldOut | None, free: np.ndarray
 ) -> list[tuple[float, float]]:
-    null = np.concatenate([np.zeros(z.shape[1]), solve(family, z[:, :0], 0, 0).theta])
-    slopes = np.abs(family.derivatives(z, null)[1][: z.shape[1]])
+    null = np.zeros(z.shape[1] + len(family.start))
+    unpenalised = np.append(free, np.ones(len(family.start), dtype=bool))
+    null[unpenalised] = solve(family, z[:, free], 0, _FREE_SD**-2).theta
+    slopes = np.abs(family.derivatives(z, null)[1][~unpenalised])
     shares = _L1_SHARES * slopes.max(initial=0.0) / family.weights.sum()
-    if held_out is None:
+    if held_out is None or free.all():
         return [(float(shares[-1]), 1.0)]
     if len(z) > _MANY_ROWS:  # the prior no longer matters
         return [(float(l1), 1.0) for l1 in shares[-2:]]
@@ -77,12 +94,20 @@ def _candidates(
     ]
 
 
-def _path(family: Family, z: np.ndarray, candidates: list[tuple[float, float]]) -> np.ndarray:
+def _path(
+    family: Family, z: np.ndarray, candidates: list[tuple[float, float]], free: np.ndarray
+) -> np.ndarray:
     thetas: list[np.ndarray] = []
     for l1, precision in candidates:
         start = thetas[-1] if thetas else None
-        thetas.append(solve(family, z, l1, precision, start, tolerance=0.01).theta)
+        thetas.append(solve(family, z, l1, precision, start, tolerance=0.01, free=free).theta)
     return np.stack(thetas)
+
+
+def _contradicted(precision: np.ndarray | float, coefficients: np.ndarray) -> np.ndarray:
+    """Whether coefficients this large would come from the prior less than one time in twenty."""
+    sizes = precision * np.sum(coefficients**2, axis=-1)
+    return sizes > chdtri(max(coefficients.shape[-1], 1), 0.05)
 
 
 def _plausible(candidates: list[tuple[float, float]], coefficients: np.ndarray) -> np.ndarray:
@@ -92,8 +117,7 @@ def _plausible(candidates: list[tuple[float, float]], coefficients: np.ndarray) 
     allows for that bias.
     """
     precisions = np.array([precision for _, precision in candidates])
-    sizes = precisions * np.sum(coefficients**2, axis=1)
-    contradicted = precisions[sizes > chi2.isf(0.05, coefficients.shape[1])]
+    contradicted = precisions[_contradicted(precisions, coefficients)]
     return np.flatnonzero(~np.isin(precisions, contradicted) | (precisions == precisions.min()))
 
 

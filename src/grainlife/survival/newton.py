@@ -2,11 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from grainlife.compiled import compiled
 from grainlife.survival.likelihoods.family import Derivatives, Family
+
+_FEW_PARAMETERS = 3
+"""Up to here, plain Python is done before Numba has been imported."""
 
 
 @dataclass(frozen=True)
@@ -18,14 +22,18 @@ class Penalty:
     centre: np.ndarray
 
     @classmethod
-    def of(cls, family: Family, precision: np.ndarray, l1: float = 0.0) -> "Penalty":
+    def of(cls, family: Family, precision: np.ndarray, l1: np.ndarray | float = 0.0) -> "Penalty":
         """A penalty on the coefficients, beside the family's faint prior on its own parameters."""
         none = np.zeros(len(family.start))
         return cls(
-            np.concatenate([np.full(len(precision), l1), none]),
+            np.concatenate([np.broadcast_to(l1, len(precision)), none]),
             np.concatenate([precision, none + family.precision]),
             np.concatenate([np.zeros(len(precision)), family.start]),
         )
+
+    @classmethod
+    def none(cls, size: int) -> "Penalty":
+        return cls(np.zeros(size), np.zeros(size), np.zeros(size))
 
     def added_to(self, derivatives: Derivatives, theta: np.ndarray) -> Derivatives:
         """The whole objective, with the derivatives of its smooth part."""
@@ -69,7 +77,8 @@ def minimise(
     for _ in range(most_steps):
         hessian = positive_definite(hessian)
         if penalty.l1.any():
-            step = _lasso_minimum(hessian, gradient, theta, penalty.l1, tolerance / 100) - theta
+            lasso = _lasso_minimum if len(theta) <= _FEW_PARAMETERS else _compiled_lasso()
+            step = lasso(hessian, gradient, theta, penalty.l1, tolerance / 100) - theta
         else:
             step = -np.linalg.solve(hessian, gradient)
         size = np.abs(step).max(initial=0.0)
@@ -86,7 +95,11 @@ def minimise(
     return Minimum(theta, value, positive_definite(hessian), False)
 
 
-@compiled
+@cache
+def _compiled_lasso() -> Callable[..., np.ndarray]:
+    return compiled(_lasso_minimum)
+
+
 def _lasso_minimum(
     hessian: np.ndarray, gradient: np.ndarray, start: np.ndarray, l1: np.ndarray, tolerance: float
 ) -> np.ndarray:

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import softmax
 
 from grainlife.survival.baselines import Baseline
-from grainlife.survival.folds import deal
+from grainlife.survival.folds import split_groups
 from grainlife.survival.likelihoods.family import Family
 from grainlife.survival.network import Ensemble
 from grainlife.survival.newton import Minimum, Penalty, minimise, positive_definite
@@ -58,7 +58,7 @@ class Draws:
     """How much of each of the ensemble's networks each draw adds."""
     baselines: list[Baseline]
     shifts: np.ndarray | float = 0.0
-    """Added to each draw's log hazard, for a doubt that the data cannot measure."""
+    """Added to each draw's log hazard, for an uncertainty that the data cannot measure."""
 
     def scores(self, z: np.ndarray, ensemble: Ensemble | None) -> np.ndarray:
         scores = (self.coefficients @ self.waves.beside(z).T)[..., None]
@@ -67,9 +67,9 @@ class Draws:
 
 
 def group_blocks(family: Family, rng: np.random.Generator) -> np.ndarray | None:
-    """Whole groups dealt into the blocks that are left out in turn; None without groups."""
+    """Whole groups split into the blocks that are left out in turn; None without groups."""
     count = min(family.lives.groups, _MOST_BLOCKS)
-    return deal(family.lives, count, rng) if family.lives.grouped and count > 1 else None
+    return split_groups(family.lives, count, rng) if family.lives.grouped and count > 1 else None
 
 
 def jackknife(
@@ -102,14 +102,14 @@ def draw_models(
     theta: np.ndarray,
     ensemble: Ensemble | None,
     *,
-    precision: float,
+    precision: np.ndarray,
     curved: bool,
     count: int,
     rng: np.random.Generator,
 ) -> Draws:
     """`theta` is the linear fit, which is the model unless there is an `ensemble`."""
     if len(z) > MOST_ROWS:  # fewer rows can only widen the intervals
-        rows = deal(family.lives, -(-len(z) // MOST_ROWS), rng) == 0
+        rows = split_groups(family.lives, -(-len(z) // MOST_ROWS), rng) == 0
         family, z = family.on(family.lives[rows]), z[rows]
     width = z.shape[1]
     waves = Waves.drawn(width, _WAVES if curved and width else 0, rng)
@@ -152,7 +152,7 @@ def draw_models(
 
 
 def _posteriors(
-    family: Family, x: np.ndarray, width: int, precision: float, start: np.ndarray
+    family: Family, x: np.ndarray, width: int, precision: np.ndarray, start: np.ndarray
 ) -> tuple[list[tuple[Penalty, Minimum]], np.ndarray]:
     """The posterior at each amplitude, and each one's chance by Laplace's approximation."""
     waves = x.shape[1] - width
@@ -160,7 +160,7 @@ def _posteriors(
     posteriors, evidence = [], []
     for amplitude in amplitudes:
         on_waves = max(amplitude, 1e-3) ** -2
-        penalty = Penalty.of(family, np.repeat([precision, on_waves], [width, waves]))
+        penalty = Penalty.of(family, np.append(precision, np.full(waves, on_waves)))
         minimum = minimise(partial(family.derivatives, x), penalty, start, tolerance=1e-3)
         volume = np.linalg.slogdet(minimum.hessian)[1] - waves * np.log(on_waves)
         posteriors.append((penalty, minimum))

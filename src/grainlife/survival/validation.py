@@ -4,13 +4,16 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
 from grainlife.problems import GrainlifeNotice, GrainlifeWarning, InputError, check_count
-from grainlife.survival.estimators import Estimator, checked_rows
+from grainlife.roles import Roles
+from grainlife.survival.counts import as_specimens
+from grainlife.survival.estimators import LifeEstimator
+from grainlife.survival.training_rows import checked_rows
 from grainlife.survival.folds import assign_folds, canonical
 from grainlife.survival.lives import Lives
 from grainlife.survival.metrics import brier, diagnostics, ranking
@@ -19,6 +22,10 @@ from grainlife.survival.model import Covariates, LifeModel
 
 _MOST_PAIRED_ROWS = 2000
 _MOST_SHUFFLED_ROWS = 5000
+_STEP = 1e-3
+_WORST_LOG_SCORE = 100.0
+"""So that one absurd row cannot overflow the comparison of two models."""
+_NEED_EXACT_TIMES = ("uno_c_index", "time_dependent_c_index", "ibs", "no_covariate_ibs", "cox_snell_p")
 
 
 @contextmanager
@@ -47,28 +54,39 @@ def hazard_since_entry(
 
 @dataclass(frozen=True)
 class Validation:
-    """Models, each with the rows of `frame` that it was not trained on."""
+    """Models, each with the rows that it was not trained on. `cross_validate` makes one.
+
+    Args:
+        frame: the covariates of all rows.
+        lives: their tests.
+        parts: each model, and the positions of the rows held out from it.
+        logarithmic: whether the Brier score is averaged over log time.
+
+    >>> from grainlife.survival import Weibull
+    >>> lives = Lives(np.arange(1.0, 21))
+    >>> Validation(pd.DataFrame(index=range(20)), lives, [
+    ...     (Weibull().fit(np.zeros((10, 0)), lives[::2]), np.arange(1, 20, 2))
+    ... ]).c_index
+    0.5
+    """
 
     frame: pd.DataFrame
     lives: Lives
     parts: list[tuple[LifeModel, np.ndarray]]
     logarithmic: bool = False
-    """Whether the Brier score is averaged over log time."""
 
-    def _each(self) -> Iterator[tuple[LifeModel, pd.DataFrame, Lives]]:
+    def each(self) -> Iterator[tuple[LifeModel, pd.DataFrame, Lives]]:
         return ((model, self.frame.iloc[rows], self.lives[rows]) for model, rows in self.parts)
 
     def splits(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """For each part, the rows that it was trained on and those held out."""
         return ((np.setdiff1d(np.arange(len(self.lives)), rows), rows) for _, rows in self.parts)
 
-    def beside(self, rival: Estimator, *, strata: str | None = None, seed: int = 0) -> "Validation":
-        """Another estimator, trained and judged on the very same rows."""
+    def beside(self, rival: LifeEstimator, *, strata: str | None = None, seed: int = 0) -> "Validation":
+        """Another estimator, trained and judged on the very same rows, with the same roles."""
+        fit = partial(rival.fit, strata=strata, roles=self.parts[0][0].roles, seed=seed, checks=False)
         with unannounced():
-            parts = [
-                (rival.fit(self.frame.iloc[own], self.lives[own], strata=strata, seed=seed), rows)
-                for own, rows in self.splits()
-            ]
+            parts = [(fit(self.frame.iloc[own], self.lives[own]), rows) for own, rows in self.splits()]
         return replace(self, parts=parts)
 
     @cached_property
@@ -81,7 +99,7 @@ class Validation:
 
     @cached_property
     def concordances(self) -> list[float]:
-        return [ranking.harrell(model.risk(frame), lives) for model, frame, lives in self._each()]
+        return [ranking.harrell(model.risk(frame), lives) for model, frame, lives in self.each()]
 
     @property
     def c_index(self) -> float:
@@ -89,17 +107,57 @@ class Validation:
 
     @cached_property
     def ibs(self) -> float:
-        return self._ibs(self._curves())
+        """NaN with inspections, between which it is not known whether a specimen had failed."""
+        return np.nan if self.lives.inspected.any() else self._ibs(iter(self._curves))
 
-    def _curves(self) -> Iterator[np.ndarray]:
-        for model, frame, lives in self._each():
-            yield np.exp(-hazard_since_entry(model, frame, lives, self.times[None]))
+    @cached_property
+    def log_scores(self) -> np.ndarray:
+        """Each held-out row's negative log predictive density of log life, times its weight.
+
+        A run-out scores the chance of lasting, and an inspection that of failing in between.
+        """
+        scores = []
+        for model, frame, lives in self.each():
+            exact = lives.event & ~lives.inspected
+            start = np.where(lives.inspected, lives.last_intact, lives.time / (1 + _STEP * exact))
+            ends = np.column_stack([start, lives.time])
+            before, after = hazard_since_entry(model, frame, lives, ends).T
+            chance = np.where(lives.event, -np.expm1(before - after), 1.0)
+            density = np.maximum(chance / np.where(exact, np.log1p(_STEP), 1.0), 1e-300)
+            scores.append(lives.weight * np.minimum(before - np.log(density), _WORST_LOG_SCORE))
+        return np.concatenate(scores)
+
+    @property
+    def log_score(self) -> float:
+        """The mean over specimens. NaN for curves with steps, which have no density."""
+        if not all(model.baselines[0].extrapolates for model, _ in self.parts):
+            return np.nan
+        return float(self.log_scores.sum() / self.held_out.weight.sum())
+
+    @property
+    def share_before_b10(self) -> float:
+        """The share of held-out specimens that failed before their own B10, by Kaplan-Meier."""
+        lives = self.held_out
+        if lives.inspected.any():
+            return np.nan
+        residuals = Lives(self.cox_snell_residuals, lives.event, weight=lives.weight)
+        b10 = -np.log(0.9)
+        return 1 - float(survival_curve(residuals).at(b10)) if residuals.time.max() >= b10 else np.nan
+
+    @cached_property
+    def _curves(self) -> list[np.ndarray]:
+        return [np.exp(-hazard_since_entry(*part, self.times[None])) for part in self.each()]
 
     @cached_property
     def row_errors(self) -> np.ndarray:
         """Each held-out row's part of the Brier score, for paired comparisons."""
-        curves, lives = np.vstack(list(self._curves())), self.held_out
+        curves, lives = np.vstack(self._curves), self.held_out
         return brier.brier_terms(curves, lives, self.times, lives)[0].mean(axis=1)
+
+    @property
+    def mean_error(self) -> float:
+        """The Brier score of all held-out rows together."""
+        return float(self.row_errors.sum() / self.held_out.weight.sum())
 
     def _ibs(self, predictions: Iterator[np.ndarray]) -> float:
         scores = [
@@ -116,8 +174,9 @@ class Validation:
     def _at_own_time(self) -> np.ndarray:
         """Predicted reliability at, and just before, each held-out row's own time."""
         hazards = []
-        for model, frame, lives in self._each():
-            times = np.column_stack([lives.time, np.nextafter(lives.time, -np.inf)])
+        for model, frame, lives in self.each():
+            before = np.where(lives.inspected, lives.last_intact, np.nextafter(lives.time, -np.inf))
+            times = np.column_stack([lives.time, before])
             hazards.append(hazard_since_entry(model, frame, lives, times))
         return np.exp(-np.vstack(hazards)).T
 
@@ -137,25 +196,31 @@ class Validation:
         lives = self.held_out
         time = float(np.median(lives.time[lives.event] if lives.failures else lives.time))
         span = np.array([[lives.entry.min(), time]])
-        hazards = np.vstack([model.cumulative_hazard(f, span) for model, f, _ in self._each()])
+        hazards = np.vstack([model.cumulative_hazard(f, span) for model, f, _ in self.each()])
         return time, diagnostics.calibration(np.exp(-np.diff(hazards)[:, 0]), lives, time)
 
     @cached_property
     def metrics(self) -> dict[str, float]:
         """Means over the parts, but for the p-values, which pool them."""
+        found = {
+            "c_index": self.c_index,
+            "log_score": self.log_score,
+            "share_before_b10": self.share_before_b10,
+            "d_calibration_p": self.d_calibration[1],
+        }
+        if self.lives.inspected.any():
+            return dict.fromkeys(_NEED_EXACT_TIMES, np.nan) | found
         uno, paired = [], []
-        for model, frame, lives in self._each():
+        for model, frame, lives in self.each():
             uno.append(ranking.uno(model.risk(frame), lives, self.held_out))
             rows = np.random.default_rng(0).permutation(len(lives))[:_MOST_PAIRED_ROWS]
-            hazard = model.cumulative_hazard(frame.iloc[rows], lives.time[None, rows])
+            hazard = model.plug_in().cumulative_hazard(frame.iloc[rows], lives.time[None, rows])
             paired.append(ranking.time_dependent(hazard, lives[rows]))
-        return {
-            "c_index": self.c_index,
+        return found | {
             "uno_c_index": mean_of_known(uno),
             "time_dependent_c_index": mean_of_known(paired),
             "ibs": self.ibs,
             "no_covariate_ibs": self._ibs(self._without_covariates()),
-            "d_calibration_p": self.d_calibration[1],
             "cox_snell_p": diagnostics.cox_snell_check(self.cox_snell_residuals, self.held_out),
         }
 
@@ -177,25 +242,38 @@ class Validation:
 
 
 def cross_validate(
-    estimator: Estimator,
+    estimator: LifeEstimator,
     covariates: Covariates,
     lives: Lives,
     *,
     strata: str | None = None,
+    roles: Roles | None = None,
     folds: int = 5,
     seed: int = 0,
     fit: Callable[[int, pd.DataFrame, Lives], LifeModel] | None = None,
 ) -> Validation | None:
     """Repeat the whole fit, choices included, without each fold. None if the table is too small.
 
-    `fit(fold, frame, lives)` replaces the estimator's plain `fit`, for instance to log it.
+    Args:
+        estimator: such as `Weibull()`.
+        covariates: a frame, or an array of shape (rows, columns).
+        lives: the tests, one for each row. A whole weight acts as that many rows.
+        strata, roles, seed: as in the estimator's `fit`.
+        folds: the most folds. Groups stay whole.
+        fit: `fit(fold, frame, lives)` replaces the estimator's plain `fit`, for instance to log it.
+
+    >>> from grainlife.survival import Weibull
+    >>> load = np.linspace(1, 2, 20)
+    >>> cross_validate(Weibull(), load, Lives(np.exp(-3 * load + 0.01 * np.sin(9 * load)))).c_index
+    1.0
     """
     frame, lives, _ = checked_rows(covariates, lives, strata)
-    _, frame, lives = canonical(frame, lives)
+    _, frame, lives = canonical(*as_specimens(frame, lives)[1:])
     fold_of = assign_folds(lives, check_count("folds", folds, low=2), np.random.default_rng(seed))
     if fold_of is None:
         return None
-    fit = fit or (lambda _, rows, tests: estimator.fit(rows, tests, strata=strata, seed=seed))
+    plain_fit = partial(estimator.fit, strata=strata, roles=roles, seed=seed, checks=False)
+    fit = fit or (lambda _, rows, tests: plain_fit(rows, tests))
     parts = []
     for fold in range(fold_of.max() + 1):
         train = fold_of != fold

@@ -10,7 +10,7 @@ from scipy.stats import t
 from grainlife.encoding import as_frame
 from grainlife.problems import InputError, check_choice, check_count, check_number, listed, warn
 from grainlife.survival.estimators import frame_for
-from grainlife.survival.folds import canonical, clear_gain, deal
+from grainlife.survival.folds import canonical, clear_gain, split_groups
 from grainlife.survival.lives import Lives
 from grainlife.survival.model import Covariates, LifeModel
 from grainlife.survival.training import Training
@@ -183,7 +183,7 @@ class _Run:
         folds = min(lives.groups, _FOLDS)
         if folds < 2 or len(lives) < FEWEST_TESTS or not lives.time.all():
             return {}
-        fold_of = deal(lives, folds, np.random.default_rng(self.seed))
+        fold_of = split_groups(lives, folds, np.random.default_rng(self.seed))
         held = [fold_of == fold for fold in np.unique(fold_of)]
         return {
             name: Validation(

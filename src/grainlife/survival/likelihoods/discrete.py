@@ -4,7 +4,6 @@ import os
 import tempfile
 from collections.abc import Callable
 from functools import cache
-from unittest import mock
 
 import numpy as np
 import torch
@@ -19,8 +18,13 @@ from grainlife.survival.lives import Lives
 @cache
 def pycox_loss() -> Callable[..., torch.Tensor]:
     """Importing pycox makes a data folder, inside site-packages unless it is told of another."""
-    with mock.patch.dict(os.environ, PYCOX_DATA_DIR=tempfile.gettempdir()):
+    users_own = "PYCOX_DATA_DIR" in os.environ
+    os.environ.setdefault("PYCOX_DATA_DIR", tempfile.gettempdir())
+    try:
         from pycox.models.loss import nll_logistic_hazard
+    finally:
+        if not users_own:
+            del os.environ["PYCOX_DATA_DIR"]
     return nll_logistic_hazard
 
 
@@ -102,7 +106,10 @@ class LogisticHazardFamily(Family):
 
     def baselines(self, scores: np.ndarray, extra: np.ndarray) -> list[Baseline]:
         logits = self._own_logits(extra)
-        return [
-            IntervalBaseline(*self.span(stratum), self.ends, logits[:, stratum])
-            for stratum in range(self.strata)
-        ]
+        lives, curves = self.lives, []
+        for stratum in range(self.strata):
+            failures = np.unique(lives.time[lives.event & (lives.strata == stratum)])
+            curves.append(
+                IntervalBaseline(*self.span(stratum), self.ends, logits[:, stratum], failures)
+            )
+        return list(curves)

@@ -24,6 +24,8 @@ class Family(ABC):
     start = np.zeros(0)
     """A first guess at `extra`, and the centre of a faint prior that keeps it finite."""
     precision = 0.0
+    hazard_slope = 1.0
+    """The change in log hazard for a unit of score."""
 
     def __init__(self, lives: Lives) -> None:
         self.strata = int(lives.strata.max()) + 1

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.stats import chi2, rankdata
+from scipy.special import chdtrc
 
 from grainlife.survival.likelihoods.cox import CoxFamily
 from grainlife.survival.linear import solve
@@ -30,14 +30,14 @@ def d_calibration(at_end: np.ndarray, before: np.ndarray, lives: Lives) -> tuple
     A right model fills the bands evenly (Haider et al. 2020). A run-out is spread over the bands
     below its own, and a failure over the step that the curve takes at its time.
     """
-    bands = 10 if len(lives) >= 50 else 5
+    bands = 10 if lives.specimens >= 50 else 5
     low = np.where(lives.event, at_end, 0.0)[:, None] * (1 - 1e-12)
     high = np.maximum(np.where(lives.event, before, at_end), 1e-300)[:, None]
     filled = np.clip((np.linspace(0, 1, bands + 1) - low) / (high - low), 0, 1)
     parts = lives.weight[:, None] * np.diff(filled, axis=1)
     shares = parts.sum(axis=0) / lives.weight.sum()
     statistic = lives.weight.sum() * bands * np.sum((shares - 1 / bands) ** 2)
-    return shares, float(chi2.sf(statistic / _design_effect(lives, parts), bands - 1))
+    return shares, float(chdtrc(bands - 1, statistic / _design_effect(lives, parts)))
 
 
 def cox_snell_check(residuals: np.ndarray, lives: Lives) -> float:
@@ -56,7 +56,7 @@ def cox_snell_check(residuals: np.ndarray, lives: Lives) -> float:
     if not used.any():
         return np.nan
     statistic = np.sum(surplus.sum(axis=0)[used] ** 2 / expected.sum(axis=0)[used])
-    return float(chi2.sf(statistic / _design_effect(lives, surplus), used.sum()))
+    return float(chdtrc(used.sum(), statistic / _design_effect(lives, surplus)))
 
 
 def calibration(predicted: np.ndarray, lives: Lives, time: float) -> pd.DataFrame:
@@ -83,7 +83,7 @@ def proportional_hazards(z: np.ndarray, lives: Lives, ties: str = "efron") -> Pr
     family = CoxFamily(lives, ties)
     fit = family.likelihood.at(z @ solve(family, z, 0.0, 1e-6).theta[:, None])
     failed = family.likelihood.sets.failed
-    drift = (rankdata(lives.time[failed]) / len(failed))[:, None]
+    drift = (pd.Series(lives.time[failed]).rank().to_numpy() / len(failed))[:, None]
     drift -= drift.mean()
     parts = np.zeros_like(z)
     parts[failed] = drift * fit.schoenfeld(z)
@@ -93,4 +93,4 @@ def proportional_hazards(z: np.ndarray, lives: Lives, ties: str = "efron") -> Pr
     score, effect = parts.sum(axis=0), _design_effect(lives, parts)
     whole = score @ np.linalg.pinv(variance, rcond=1e-9) @ score
     each = score**2 / np.maximum(np.diag(variance), 1e-9)
-    return ProportionalHazards(float(chi2.sf(whole / effect, rank)), chi2.sf(each / effect, 1))
+    return ProportionalHazards(float(chdtrc(rank, whole / effect)), chdtrc(1, each / effect))

@@ -3,16 +3,22 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from grainlife.compiled import compiled
 from grainlife.problems import InputError
 from grainlife.survival.lives import Lives
 from grainlife.survival.metrics.kaplan_meier import LEAST_UNCENSORED, censoring_curve
 
 _TIED_RISK = 1e-8
+_FEW_ROWS = 300
+"""Up to here, comparing every pair is done before Numba has been imported."""
 
 
 def concordance(risk: ArrayLike, time: ArrayLike, event: ArrayLike | None = None) -> float:
     """Harrell's concordance, in O(n log n). NaN if no pair can be compared.
+
+    Args:
+        risk: shape (rows,); higher should fail sooner.
+        time: each life, or the time at which its test was stopped.
+        event: 1 for a failure and 0 for a run-out; all failed if omitted.
 
     >>> concordance([3, 1, 2], [10, 20, 30], [1, 1, 0])
     0.6666666666666666
@@ -25,8 +31,14 @@ def harrell(risk: ArrayLike, lives: Lives, failure_weights: np.ndarray | float =
     scores = np.asarray(risk, dtype=float)
     if scores.shape != (len(lives),) or not np.isfinite(scores).all():
         raise InputError("risk must hold one finite number for each row.")
+    if lives.inspected.any():
+        return _of_inspections(scores, lives)
+    if len(lives) <= _FEW_ROWS:
+        return _of_every_pair(scores, lives, failure_weights)
+    from grainlife.survival.metrics.pair_counts import count_pairs
+
     ordered = np.sort(scores)
-    agree, pairs = _count_pairs(
+    agree, pairs = count_pairs(
         np.lexsort((lives.event, -lives.time, lives.strata)),
         np.lexsort((-lives.entry, lives.strata)),
         np.stack([lives.time, lives.entry, lives.strata, lives.weight]),
@@ -41,6 +53,27 @@ def harrell(risk: ArrayLike, lives: Lives, failure_weights: np.ndarray | float =
         ),
     )
     return agree / pairs if pairs > 0 else np.nan
+
+
+def _of_every_pair(risk: np.ndarray, lives: Lives, failure_weights: np.ndarray | float) -> float:
+    own = lives.time[:, None]
+    outlasts = (lives.time > own) | ((lives.time == own) & ~lives.event)
+    compared = outlasts & (lives.entry < own) & (lives.strata == lives.strata[:, None])
+    pairs = compared * np.outer(lives.event * lives.weight * failure_weights, lives.weight)
+    riskier = risk[:, None] - risk
+    credit = np.where(np.abs(riskier) <= _TIED_RISK, 0.5, riskier > 0)
+    return float((pairs * credit).sum() / pairs.sum()) if pairs.any() else np.nan
+
+
+def _of_inspections(risk: np.ndarray, lives: Lives) -> float:
+    """Only pairs of known order count: one was found failed while the other was known intact."""
+    found, exact = np.flatnonzero(lives.inspected), np.full(len(lives), np.nan)
+    moment = np.where(lives.inspected, np.nextafter(lives.time, 0), lives.entry)
+    failing = lives.changed(entry=moment, last_intact=exact)
+    found = found[lives.last_intact[found] > lives.entry[found]]
+    intact = lives.changed(time=lives.last_intact, event=~lives.event, last_intact=exact)[found]
+    both = {name: np.append(x, vars(intact)[name]) for name, x in vars(failing).items()}
+    return harrell(np.append(risk, risk[found]), lives.changed(**both))
 
 
 def uno(risk: ArrayLike, lives: Lives, reference: Lives) -> float:
@@ -72,56 +105,3 @@ def time_dependent(hazard: np.ndarray, lives: Lives) -> float:
     return float((credit * weights).sum() / weights.sum()) if comparable.any() else np.nan
 
 
-@compiled
-def _count_pairs(
-    by_time: np.ndarray,
-    by_entry: np.ndarray,
-    columns: np.ndarray,
-    failure_weight: np.ndarray,
-    event: np.ndarray,
-    ranks: np.ndarray,
-) -> tuple[float, float]:
-    """Sweep back in time, keeping the weight at risk in a Fenwick tree over the ranks of risk."""
-    time, entry, strata, weight = columns[0], columns[1], columns[2], columns[3]
-    rows = len(by_time)
-    tree = np.zeros(rows + 1)
-    agree = pairs = 0.0
-    added = removed = 0
-    for position in range(rows):
-        row = by_time[position]
-        if not event[row]:
-            continue
-        while added < position:
-            other = by_time[added]
-            if event[other] and time[other] == time[row] and strata[other] == strata[row]:
-                break
-            _add(tree, ranks[0, other], weight[other])
-            added += 1
-        while True:
-            other = by_entry[removed]
-            if strata[other] == strata[row] and entry[other] < time[row]:
-                break
-            _add(tree, ranks[0, other], -weight[other])
-            removed += 1
-        if added > removed:
-            below, not_above = _below(tree, ranks[1, row]), _below(tree, ranks[2, row])
-            agree += failure_weight[row] * (below + not_above) / 2
-            pairs += failure_weight[row] * _below(tree, rows)
-    return agree, pairs
-
-
-@compiled
-def _add(tree: np.ndarray, rank: int, amount: float) -> None:
-    rank += 1
-    while rank < len(tree):
-        tree[rank] += amount
-        rank += rank & -rank
-
-
-@compiled
-def _below(tree: np.ndarray, rank: int) -> float:
-    total = 0.0
-    while rank > 0:
-        total += tree[rank]
-        rank -= rank & -rank
-    return total

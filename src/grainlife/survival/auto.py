@@ -1,0 +1,170 @@
+"""model=auto: the Weibull, the lognormal or the Cox MLP, by how each predicts held-out tests."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from grainlife.columns import Stress
+from grainlife.problems import collected
+from grainlife.survival.estimators import INNER_FOLDS, MANY_FAILURES, CoxMLP, LifeEstimator
+from grainlife.survival.folds import assign_folds, clear_gain
+from grainlife.survival.gaps import separates_levels
+from grainlife.survival.model import LifeModel
+from grainlife.survival.parametric.fitting import draw_count, fit_parametric
+from grainlife.survival.parametric.passes import PassesModel
+from grainlife.survival.training import Training
+from grainlife.survival.training_rows import TrainingRows
+from grainlife.survival.validation import Validation, unannounced
+
+FEWEST_FAILURES_FOR_COX = 30
+_GAIN_TO_SWITCH = 1.0
+"""Standard errors by which the other distribution must beat the customary one."""
+_GAIN_FOR_COX = 2.0
+_RULED_OUT = 4.0
+"""A distribution this far behind in log likelihood no longer widens the intervals."""
+_MOST_SERIES_COMPARED = 20
+_NAMES = {"weibull": "Weibull", "lognormal": "lognormal"}
+
+
+@dataclass(frozen=True)
+class _Choice:
+    name: str
+    reason: str
+    scores: dict[str, float]
+    score_name: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Auto(LifeEstimator):
+    """Chooses a model, and says why in `facts["choice"]`. Its curves allow for parameter doubt.
+
+    Args:
+        draws: how many drawn models the intervals are read from; 0 for none.
+
+    >>> from grainlife.survival import Lives
+    >>> Auto().fit(np.zeros((5, 0)), Lives([520, 760, 905, 1180, 1490])).facts["model"]
+    'weibull'
+    """
+
+    name = "auto"
+
+    def fit_rows(
+        self, rows: TrainingRows, rng: np.random.Generator, training: Training
+    ) -> LifeModel:
+        lives = rows.lives
+        if not lives.failures:
+            return PassesModel.fit(rows)
+        for_folds, for_trials, for_cox, for_final = rng.spawn(4)
+        cox = CoxMLP(draws=400 if self.draws == "auto" else self.draws)
+        if (lives.event & (lives.time == 0)).any():
+            reason = "Some failures are at time 0, which no Weibull or lognormal life can be."
+            return _with_choice(cox.fit_rows(rows, for_cox, training), _Choice(cox.name, reason, {}))
+
+        compared = rows
+        if len(rows.labels) > _MOST_SERIES_COMPARED:
+            picked = for_folds.choice(len(rows.labels), _MOST_SERIES_COMPARED, replace=False)
+            compared = rows.subset(np.flatnonzero(np.isin(lives.strata, picked)))
+        folds = assign_folds(compared.lives, INNER_FOLDS, for_folds)
+        trials = {} if folds is None else _parametric_trials(compared, folds, for_trials)
+        choice = _distribution(rows, trials)
+        obstacle = _obstacle_to_cox(rows)
+        if trials and not obstacle:
+            with collected() as findings:
+                trained = cox.train(rows, for_cox, training, folds)
+            models = trained.fold_models()
+            trials = {name: replace(t, parts=t.parts[: len(models)]) for name, t in trials.items()}
+            held = [held_rows for _, held_rows in trials[choice.name].parts]
+            trials[cox.name] = replace(trials[choice.name], parts=list(zip(models, held, strict=True)))
+            choice = _against_cox(choice, trials, rows, curved=trained.ensemble is not None)
+            if choice.name == cox.name:
+                findings.repeat()
+                return _with_choice(cox.finish(trained, for_final), choice)
+        elif obstacle:
+            choice = replace(choice, reason=f"{choice.reason} No Cox model was tried: {obstacle}.")
+        return _with_choice(self._parametric(rows, choice.name, for_final), choice)
+
+    def _parametric(self, rows: TrainingRows, name: str, rng: np.random.Generator) -> LifeModel:
+        draws = draw_count(self.draws, rows)
+        model = fit_parametric(rows, name, rng, draws=draws, averaged=True)
+        if not draws:
+            return model
+        # Few tests cannot tell the two apart, and their low tails differ most.
+        with unannounced():
+            rival = fit_parametric(rows, _other(name), rng, draws=draws)
+        behind = model.facts["log_likelihood"] - rival.facts["log_likelihood"]
+        return model if behind > _RULED_OUT else replace(model, rival=rival)
+
+
+def _other(name: str) -> str:
+    return "lognormal" if name == "weibull" else "weibull"
+
+
+def _with_choice(model: LifeModel, choice: _Choice) -> LifeModel:
+    told = {"choice": choice.reason, "models": choice.scores, "model_score": choice.score_name}
+    return replace(model, facts=model.facts | told)
+
+
+def _parametric_trials(
+    rows: TrainingRows, folds: np.ndarray, rng: np.random.Generator
+) -> dict[str, Validation]:
+    held = [np.flatnonzero(folds == fold) for fold in np.unique(folds)]
+    rest = [rows.subset(np.flatnonzero(folds != fold)) for fold in np.unique(folds)]
+    with unannounced():
+        models = {
+            name: [fit_parametric(own, name, rng, draws=0, averaged=True) for own in rest]
+            for name in _NAMES
+        }
+    return {
+        name: Validation(rows.frame, rows.lives, list(zip(own, held, strict=True)), logarithmic=True)
+        for name, own in models.items()
+    }
+
+
+def _distribution(rows: TrainingRows, trials: dict[str, Validation]) -> _Choice:
+    """The log score tells shapes apart best, and takes inspections as they are."""
+    usual = "lognormal" if rows.roles.physical else "weibull"
+    custom = "tests under stress" if rows.roles.physical else "plain life data"
+    if not trials:
+        reason = f"Too few tests to compare models, and {_NAMES[usual]} is usual for {custom}."
+        return _Choice(usual, reason, {})
+    other, scores = _other(usual), {name: trial.log_score for name, trial in trials.items()}
+    gain = clear_gain(trials[usual].held_out, trials[usual].log_scores, trials[other].log_scores)
+    if gain > _GAIN_TO_SWITCH:
+        reason = f"It beat {_NAMES[usual]} on held-out tests by {gain:.1f} standard errors."
+        return _Choice(other, reason, scores, "log_score")
+    reason = f"It is usual for {custom}, and {_NAMES[other]} was not clearly better when held out."
+    return _Choice(usual, reason, scores, "log_score")
+
+
+def _obstacle_to_cox(rows: TrainingRows) -> str | None:
+    lives = rows.lives
+    if lives.inspected.any():
+        return "it needs exact failure times"
+    if lives.failures < FEWEST_FAILURES_FOR_COX:
+        return f"it needs {FEWEST_FAILURES_FOR_COX} failures"
+    if rows.roles.series or len(rows.labels) > _MOST_SERIES_COMPARED:
+        return "it cannot give each series its own curve"
+    few_levels = any(isinstance(one, Stress) and len(one.levels) > 1 for one in rows.encoder.columns)
+    if few_levels or (rows.z.shape[1] and separates_levels(np.unique(lives.time[lives.event])).any()):
+        return "it cannot place a life between a few tested levels"
+    return None
+
+
+def _against_cox(
+    choice: _Choice, trials: dict[str, Validation], rows: TrainingRows, *, curved: bool
+) -> _Choice:
+    """Cox's curves have steps and no density, so the Brier score over log time decides."""
+    scores = {name: trial.mean_error for name, trial in trials.items()}
+    ours, cox = trials[choice.name], trials[CoxMLP.name]
+    gain = clear_gain(ours.held_out, ours.row_errors, cox.row_errors)
+    # On many failures, a network that beat its own linear path has earned the benefit of a tie.
+    proven = curved and rows.lives.failed_groups >= MANY_FAILURES and not rows.roles.physical
+    if gain > (-_GAIN_TO_SWITCH if proven else _GAIN_FOR_COX):
+        reason = (
+            f"It beat {_NAMES[choice.name]} on held-out tests by {gain:.1f} standard errors."
+            if gain > _GAIN_TO_SWITCH
+            else "Its network found curvature, and no parametric model was clearly better."
+        )
+        return _Choice(CoxMLP.name, reason, scores, "brier_over_log_time")
+    reason = f"{choice.reason} The Cox MLP was not clearly better."
+    return _Choice(choice.name, reason, scores, "brier_over_log_time")

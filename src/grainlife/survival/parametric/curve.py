@@ -1,0 +1,161 @@
+"""One fitted life-stress curve, and the conditions for which its tests can speak."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from grainlife.survival.newton import Minimum
+from grainlife.survival.parametric.regression import Prior, Regression, fitted_shares
+from grainlife.survival.parametric.sampling import posterior_draws
+
+ASSUMED_LOG_SIGMA = np.log(0.5)
+ASSUMED_LOG_SIGMA_SD = 0.8
+"""Where the tests cannot measure scatter: a Weibull shape of 0.5 to 7.5, with 90% chance."""
+_TAIL_DEGREES = 3
+_TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True)
+class Support:
+    """The directions of the design that no failure pins down and no prior holds.
+
+    A flat prior would let life be endless wherever there are only run-outs. So the longest
+    run-out there is taken as about to fail, which makes the lower bound exact for a success run,
+    and only lower bounds are given.
+    """
+
+    passed: np.ndarray
+    """Shape (columns, k): a row's weight on each run-out that was taken as about to fail."""
+    untested: np.ndarray
+    """Shape (columns, k): directions along which no test varies."""
+
+    @property
+    def limited(self) -> bool:
+        return bool(self.passed.size or self.untested.size)
+
+    def unknown(self, x: np.ndarray) -> np.ndarray:
+        return (np.abs(x @ self.untested) > 1e-5).any(axis=1) | (x @ self.passed < -1e-5).any(axis=1)
+
+    def only_bounded(self, x: np.ndarray) -> np.ndarray:
+        return (x @ self.passed > 1e-5).any(axis=1)
+
+
+@dataclass(frozen=True)
+class Curve:
+    estimate: np.ndarray
+    """Beta, then log sigma."""
+    draws: np.ndarray
+    """Shape (draws, parameters), in rising order of B10 life."""
+    support: Support
+    first_failure: float
+    last_time: float
+    scatter_assumed: bool
+    """The tests cannot measure the scatter, so its prior stands in."""
+    stress_range: list[float] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """All that is settled before drawing."""
+
+    regression: Regression
+    prior: Prior
+    mode: Minimum
+    support: Support
+    scatter_assumed: bool
+
+
+def _null_space(x: np.ndarray) -> np.ndarray:
+    values, vectors = np.linalg.eigh(x.T @ x)
+    return vectors[:, values <= 1e-12 * max(values.max(initial=0.0), 1.0)]
+
+
+def _supported(regression: Regression, prior: Prior) -> tuple[Regression, Support]:
+    lives, flat = regression.lives, prior.flat_columns
+    x = regression.x[:, flat]
+    open_to_failures = untested = _null_space(x[lives.event])
+    taken: list[int] = []
+    while untested.size:
+        informative = (np.abs(x @ untested) > 1e-5).any(axis=1) & (lives.time > 0)
+        if not informative.any():
+            break
+        taken.append(int(np.argmax(np.where(informative, lives.time, -1))))
+        untested = _null_space(np.vstack([x[lives.event], x[taken]]))
+    passed = open_to_failures @ np.linalg.pinv(x[taken] @ open_to_failures)
+    embed = np.eye(len(flat))[:, flat]
+    support = Support(embed @ passed, embed @ untested)
+    if not taken:
+        return regression, support
+    # One specimen of each such row fails, and the others of its count still run out.
+    rows, one = np.append(np.arange(len(lives)), taken), np.minimum(lives.weight[taken], 1.0)
+    weight = np.append(lives.weight, one)
+    weight[taken] -= one
+    changed = lives[rows].changed(weight=weight, event=np.append(lives.event, one > 0))
+    return regression.on(regression.x[rows], changed), support
+
+
+def settle(
+    regression: Regression,
+    prior: Prior,
+    *,
+    heavy_tailed: np.ndarray | None = None,
+    assumed_scatter: tuple[float, float] = (ASSUMED_LOG_SIGMA, ASSUMED_LOG_SIGMA_SD),
+) -> Posterior:
+    """Find the posterior's centre.
+
+    The columns in `heavy_tailed` have a Student t prior, so an effect that the tests show plainly
+    escapes it. `assumed_scatter`, the mean and sd of log sigma, serves where the tests cannot
+    measure scatter and `prior` says nothing of it.
+    """
+    regression, support = _supported(regression, prior)
+    spare = regression.lives.failures - np.linalg.matrix_rank(regression.x)
+    vague = prior.log_sigma_sd > 10
+    if spare >= 1 or not vague:
+        settled, mode = _centre(regression, prior, heavy_tailed)
+        measured = mode.converged and np.linalg.inv(mode.hessian)[-1, -1] < 1.5**2
+        if not vague or (measured and mode.theta[-1] > np.log(2e-3)):
+            return Posterior(regression, settled, mode, support, False)
+    prior = replace(prior, log_sigma=assumed_scatter[0], log_sigma_sd=assumed_scatter[1])
+    return Posterior(regression, *_centre(regression, prior, heavy_tailed), support, True)
+
+
+def _centre(
+    regression: Regression, prior: Prior, heavy_tailed: np.ndarray | None
+) -> tuple[Prior, Minimum]:
+    flat = prior.flat_columns
+    fitted = float(np.linalg.matrix_rank(regression.x[:, flat])) if flat.any() else 0.0
+    mode, settled = regression.mode(prior, fitted=fitted), prior
+    for _ in range(0 if flat.all() else 20):
+        before = mode.theta
+        fitted = float(fitted_shares(mode, settled).sum())
+        if heavy_tailed is not None and len(heavy_tailed):
+            # A t prior is a normal one whose variance follows the coefficient's own size.
+            variance = np.diag(np.linalg.inv(mode.hessian[:-1, :-1]))
+            size = ((mode.theta[:-1] - prior.mean) ** 2 + variance)[heavy_tailed]
+            scale = _TAIL_DEGREES / np.diag(prior.precision)[heavy_tailed]
+            precision = (_TAIL_DEGREES + 1) / (scale + size)
+            settled = prior.with_columns(heavy_tailed, prior.mean[heavy_tailed], precision)
+        mode = regression.mode(settled, before, fitted=fitted)
+        if np.abs(mode.theta - before).max() < 3e-3:
+            break
+    return settled, mode
+
+
+def drawn_curve(posterior: Posterior, draws: int, rng: np.random.Generator) -> Curve:
+    """The estimate is that of maximum likelihood where all priors are flat and a maximum exists."""
+    regression, prior, mode = posterior.regression, posterior.prior, posterior.mode
+    estimate = None
+    if prior.flat_columns.all() and (posterior.scatter_assumed or prior.log_sigma_sd > 10):
+        estimate = regression.maximum_likelihood(mode.theta)
+    elif not posterior.scatter_assumed:
+        shrunk = float(fitted_shares(mode, prior)[~prior.flat_columns].sum())
+        estimate = regression.mode(prior, mode.theta, fitted=shrunk, tolerance=_TOLERANCE)
+    lives = regression.lives
+    return Curve(
+        estimate=(estimate or mode).theta,
+        draws=posterior_draws(regression, prior, mode, draws, rng) if draws else np.zeros((0, 0)),
+        support=posterior.support,
+        first_failure=float(lives.time[lives.event].min(initial=np.inf)),
+        last_time=float(lives.time.max()),
+        scatter_assumed=posterior.scatter_assumed,
+    )
