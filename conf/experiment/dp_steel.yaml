@@ -2,7 +2,7 @@
 # summary: the demo: fit a simulated DP780 steel, adapt to a simulated DP980, predict
 # example: grainlife
 defaults:
-  - /model: cox_mlp
+  - /model: auto
   - /transfer: auto
   - /trainer: default
   - /images: default
@@ -11,6 +11,8 @@ defaults:
 preset: dp_steel
 banner: "Simulated data: these micrographs and lives describe no real steel."
 times: null
+level: 0.9
+percents: []
 specimens:  # how many to simulate
   dp780: 100
   dp980: 10

@@ -1,6 +1,6 @@
 name: weibull
-penalty: auto        # L1 per row, on standardised covariates; auto cross-validates
-draws: 400           # drawn models behind the intervals; 0 gives none
+penalty: auto        # auto: a weak prior on plain covariates; 0: maximum likelihood; or L1 per row
+draws: auto          # drawn models behind the intervals; 0 gives none
 hidden: []           # layer widths, such as [32,32]; none is linear
 activation: silu     # silu, relu, tanh or sigmoid
 fallback: true       # keep the linear model unless the network is clearly better

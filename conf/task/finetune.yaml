@@ -9,4 +9,6 @@ defaults:
 task: finetune
 checkpoint: ???  # the model.ckpt to start from; it is never changed
 times: null      # [t1,t2] for the reliability columns; null takes three round times
+level: null      # of the two-sided intervals; null takes the checkpoint's
+percents: null   # B-lives beyond B10, such as [1,2.3]; null takes the checkpoint's
 keep_rows: true  # pass the source's rows on to the new checkpoint

@@ -1,76 +1,77 @@
 """model.ckpt: tensors and primitives only, so opening one never runs code."""
 
 import dataclasses
-import io
-import zipfile
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import torch
 
-from grainlife.encoding import Category, Encoder, Number
 from grainlife.io.settings import package_versions
+from grainlife.io.stored_classes import CLASSES, from_format_1
 from grainlife.io.text import check_file
-from grainlife.problems import InputError
-from grainlife.survival import baselines
-from grainlife.survival.lives import Lives
+from grainlife.io.torch_archive import archive_bytes, read_archive
+from grainlife.problems import Finding, InputError
 from grainlife.survival.model import LifeModel
-from grainlife.survival.network import Architecture, Ensemble
-from grainlife.survival.uncertainty import Draws, Waves
-from grainlife.transfer.alignment import AlignedModel, Alignment
-from grainlife.transfer.shrinkage import AdaptedModel
+from grainlife.survival.training_rows import LifeTests
 from grainlife.transfer.source import SourceRows
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_BYTES = 2 * 2**30
-
-# These names, and the fields of these classes, are the stored format.
-_CLASSES: dict[str, type] = {
-    "number": Number,
-    "category": Category,
-    "encoder": Encoder,
-    "architecture": Architecture,
-    "ensemble": Ensemble,
-    "step_baseline": baselines.StepBaseline,
-    "joined_baseline": baselines.JoinedBaseline,
-    "weibull_baseline": baselines.WeibullBaseline,
-    "interval_baseline": baselines.IntervalBaseline,
-    "waves": Waves,
-    "draws": Draws,
-    "model": LifeModel,
-    "lives": Lives,
-    "alignment": Alignment,
-    "aligned_model": AlignedModel,
-    "adapted_model": AdaptedModel,
-    "source_rows": SourceRows,
-}
-_NAMES = {kind: name for name, kind in _CLASSES.items()}
+_NAMES = {kind: name for name, kind in CLASSES.items()}
 
 
 @dataclass(frozen=True)
 class Checkpoint:
+    """A model, and all that is needed to use it on a user's table.
+
+    Args:
+        model: the fitted model.
+        covariates: the table's plain columns that the model reads, each "number" or "category".
+        data: the `data.` keys that a later run inherits.
+        times: for the reliability columns.
+        images: how micrographs become features.
+        source: the rows that the first model was fitted on, for fine-tuning.
+        banner: stands above every report, for instance to say that the data are simulated.
+        warnings: doubts about the model, which are repeated wherever it predicts.
+        warning_codes: the code of each.
+        level: of the intervals.
+        percents: the B-lives beyond B10.
+        metrics: as in metrics.json.
+        new_tests: the tests that it was fine-tuned on.
+    """
+
     model: LifeModel
-    covariates: dict[str, str] = dataclasses.field(default_factory=dict)
-    """The table's columns that the model reads, each 'number' or 'category'."""
-    data: dict[str, Any] = dataclasses.field(default_factory=dict)
-    """The `data.` keys that a later run inherits."""
-    times: list[float] = dataclasses.field(default_factory=list)
+    covariates: dict[str, str] = field(default_factory=dict)
+    data: dict[str, Any] = field(default_factory=dict)
+    times: list[float] = field(default_factory=list)
     images: dict[str, Any] | None = None
-    """How micrographs become features."""
     source: SourceRows | None = None
-    """The rows that the first model was fitted on, for fine-tuning."""
     banner: str | None = None
-    warnings: list[str] = dataclasses.field(default_factory=list)
-    """Doubts about the model, which are repeated wherever it predicts."""
+    warnings: list[str] = field(default_factory=list)
+    warning_codes: list[str] = field(default_factory=list)
+    level: float = 0.9
+    percents: list[float] = field(default_factory=list)
+    metrics: dict[str, Any] = field(default_factory=dict)
+    new_tests: LifeTests | None = None
+
+    @property
+    def findings(self) -> list[Finding]:
+        """The warnings as records."""
+        codes = self.warning_codes or ["other"] * len(self.warnings)
+        return [Finding(code, text) for code, text in zip(codes, self.warnings, strict=False)]
+
+    def with_findings(self, found: list[Finding]) -> "Checkpoint":
+        return dataclasses.replace(
+            self, warnings=[one.message for one in found], warning_codes=[one.code for one in found]
+        )
 
 
 def _packed(value: Any) -> Any:
     if type(value) in _NAMES:
-        fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        fields = {key.name: getattr(value, key.name) for key in dataclasses.fields(value)}
         return {"@class": _NAMES[type(value)], "@fields": _packed(fields)}
     if isinstance(value, pd.DataFrame):
         columns = {
@@ -81,7 +82,7 @@ def _packed(value: Any) -> Any:
         }
         return {"@class": "frame", "@fields": _packed({"rows": len(value), "columns": columns})}
     if isinstance(value, np.ndarray):
-        return torch.from_numpy(value.copy())
+        return value
     if isinstance(value, Mapping):
         return {str(key): _packed(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -92,57 +93,50 @@ def _packed(value: Any) -> Any:
     return value
 
 
-def _unpacked(value: Any, seen: set[int]) -> Any:
-    if isinstance(value, torch.Tensor):
-        if value.nbytes > value.untyped_storage().nbytes():
-            raise ValueError("a tensor is larger than its storage")
-        return value.numpy()
+def _unpacked(value: Any, version: int, seen: set[int]) -> Any:
     if not isinstance(value, dict | list):
         return value
     if id(value) in seen:  # shared parts could unfold without limit
         raise ValueError("a part is stored by reference")
     seen.add(id(value))
     if isinstance(value, list):
-        return [_unpacked(item, seen) for item in value]
+        return [_unpacked(item, version, seen) for item in value]
     if "@fields" not in value:
-        return {key: _unpacked(item, seen) for key, item in value.items()}
-    fields = _unpacked(value["@fields"], seen)
-    if value["@class"] == "frame":
+        return {key: _unpacked(item, version, seen) for key, item in value.items()}
+    name, fields = value["@class"], _unpacked(value["@fields"], version, seen)
+    if name == "frame":
         columns = {
             name: pd.Series(cells, dtype=object if isinstance(cells, list) else float)
             for name, cells in fields["columns"].items()
         }
         return pd.DataFrame(columns, index=range(fields["rows"]))
-    return _CLASSES[value["@class"]](**fields)
+    if version == 1:
+        name, fields = from_format_1(name, fields)
+    return CLASSES[name](**fields)
 
 
 def save_checkpoint(path: str | Path, checkpoint: Checkpoint) -> None:
+    """Write `checkpoint` to `path`, whole or not at all."""
     header = {"format_version": FORMAT_VERSION, "versions": package_versions()}
-    # Through Python's own file, a full disk is a plain OSError.
-    buffer, partial = io.BytesIO(), Path(f"{path}.part")
-    torch.save({**header, "grainlife": _packed(vars(checkpoint))}, buffer)
-    partial.write_bytes(buffer.getbuffer())
+    partial = Path(f"{path}.part")
+    partial.write_bytes(archive_bytes({**header, "grainlife": _packed(vars(checkpoint))}))
     partial.replace(path)
 
 
 def load_checkpoint(path: str | Path) -> Checkpoint:
+    """Read the checkpoint at `path`, of this or any earlier format."""
     if Path(path).is_dir():
         raise InputError(f"{path} is a folder. Give the file, such as {Path(path) / 'model.ckpt'}.")
     file = check_file(path, max_bytes=MAX_BYTES)
     try:
-        with zipfile.ZipFile(file) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
-                raise ValueError("it unpacks to more than the limit")
-            # torch does not check these sums, and a flipped bit would be a wrong life.
-            if archive.testzip():
-                raise ValueError("a checksum is wrong")
-        stored = torch.load(file, weights_only=True, map_location="cpu")
-        if stored["format_version"] > FORMAT_VERSION:
+        stored = read_archive(file, MAX_BYTES)
+        version = stored["format_version"]
+        if version > FORMAT_VERSION:
             raise InputError(
-                f"{file} has format version {stored['format_version']}, from a newer grainlife; "
+                f"{file} has format version {version}, from a newer grainlife; "
                 f"this one reads up to {FORMAT_VERSION}. Upgrade grainlife."
             )
-        checkpoint = Checkpoint(**_unpacked(stored["grainlife"], set()))
+        checkpoint = Checkpoint(**_unpacked(stored["grainlife"], version, set()))
         if not isinstance(checkpoint.model, LifeModel):
             raise ValueError("it holds no model")
     except InputError:

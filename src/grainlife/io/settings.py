@@ -13,7 +13,7 @@ from omegaconf import DictConfig, OmegaConf
 from grainlife.io.text import read_text
 from grainlife.problems import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _PACKAGES = (
     *("grainlife", "torch", "torchvision", "lightning", "hydra-core", "numpy", "scipy", "pandas"),
     *("numba", "scikit-learn", "scikit-image", "polyagamma", "pycox", "oxidd"),
@@ -49,4 +49,7 @@ def read_settings(path: str | Path) -> dict[str, Any]:
         raise InputError(f"{path} is not a config.yaml that a run left. Give one of those.")
     if version > FORMAT_VERSION:
         raise InputError(f"{path} was written by a newer grainlife. Upgrade grainlife.")
+    if version == 1 and saved.get("task") in ("system", "aging"):
+        # Format 1 does not record the default prior, which was vague about each component.
+        saved["system"] = {"vague_about": "components", **saved.get("system", {})}
     return {key: value for key, value in saved.items() if key not in ("format_version", "versions")}

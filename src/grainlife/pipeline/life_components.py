@@ -24,16 +24,20 @@ def life_model_curves(
     """
     if not models:
         return {}
-    from grainlife.tasks.predict import reliability_draws  # brings in torch
+    from grainlife.io.checkpoint import load_checkpoint
+    from grainlife.pipeline.prediction import reliability_draws, repeat_warnings
 
     ages, draws = sorted(set(ages)), {}
     for name, model in models.items():
         if model.checkpoint.resolve().parent == job.final_folder.resolve():
             raise InputError(f"{job.final_folder} holds the checkpoint of {name}. Set another out.")
         try:
-            draws[name] = 1 - reliability_draws(model.checkpoint, model.row, ages, job)[:, 0]
+            checkpoint = load_checkpoint(model.checkpoint)
+            draws[name] = 1 - reliability_draws(checkpoint, model.row, ages, job)[:, 0]
         except InputError as error:
             raise InputError(f"Component {name}: {error}") from error
+        repeat_warnings(checkpoint, f"When {model.checkpoint.name} was made")
+        job.banner = job.banner or checkpoint.banner
     most = max(map(len, draws.values()))
     count = most * math.ceil(_LEAST_DRAWS / most)
     rng = np.random.default_rng(seed)

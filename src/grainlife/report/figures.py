@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator
+from matplotlib.ticker import LogLocator, NullLocator
 
 COLOURS = ("#1f6fb2", "#d9661f", "#2e8b57", "#b03060", "#6a5acd", "#8b6f47", "#17a2b8", "#777777")
 GREY = "#777777"
@@ -45,11 +45,49 @@ def on_log_axis(lives: Any) -> Any:
     return np.clip(lives, 1e-50, 1e50)
 
 
+def log_axes(
+    axes: Any, x: tuple[float, float] | None = None, y: tuple[float, float] | None = None
+) -> None:
+    """Logarithmic axes between these limits, with a few plain numbers on them.
+
+    Matplotlib's own minor ticks and typeset powers take longer to draw than all the rest.
+    """
+    for name, axis, limits in (("x", axes.xaxis, x), ("y", axes.yaxis, y)):
+        if limits is not None:
+            axes.set(**{f"{name}scale": "log", f"{name}lim": limits})
+            ticks = _round_ticks(*limits)
+            axis.set_ticks(ticks, [_tick_text(tick) for tick in ticks])
+            axis.set_minor_locator(NullLocator())
+
+
+def _round_ticks(low: float, high: float) -> np.ndarray:
+    """The roundest numbers of which at least three lie between the limits."""
+    decades = 10.0 ** np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
+    for steps in ([1], [1, 3], [1, 2, 5], [1, 1.5, 2, 3, 4, 5, 7], np.arange(1, 10, 0.5)):
+        ticks = np.outer(decades, steps).ravel()
+        ticks = ticks[(ticks >= low) & (ticks <= high)]
+        if len(ticks) >= 3:
+            return ticks[:: -(-len(ticks) // 7)]
+    return np.array([float(f"{tick:.3g}") for tick in np.geomspace(low, high, 5)[1:-1]])
+
+
+def _tick_text(value: float) -> str:
+    """
+    >>> _tick_text(2500), _tick_text(3e5), _tick_text(1e-4)
+    ('2500', '3e5', '1e-4')
+    """
+    if 0.01 <= value < 1e4:
+        return f"{value:.4g}"
+    mantissa, exponent = f"{value:.2e}".split("e")
+    return f"{float(mantissa):g}e{int(exponent)}"
+
+
 def png_bytes(figure: Figure) -> bytes:
     for panel in figure.axes:
         low, high = sorted(panel.get_xlim())
         # Over a decade or two, matplotlib labels more minor ticks than there is room for.
-        if panel.get_xscale() == "log" and 3 < high / low < 100:
+        own_ticks = isinstance(panel.xaxis.get_minor_locator(), NullLocator)
+        if panel.get_xscale() == "log" and 3 < high / low < 100 and not own_ticks:
             panel.xaxis.set_minor_locator(LogLocator(subs=(3,)))
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=110)

@@ -1,122 +1,165 @@
-"""Report sections on a life model: its inputs, its curves, what matters and its predictions."""
+"""Report sections on a life model: its answer, its inputs, its parameters and its predictions."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from grainlife.io.tables.specimens import Specimens
+from grainlife.pipeline.prediction import Answers
+from grainlife.pipeline.reading import Reading
+from grainlife.pipeline.stored_tests import View
 from grainlife.problems import listed
-from grainlife.report.figures import COLOURS, GREY, bar_figure, label, new_figure, on_log_axis
+from grainlife.report.figures import COLOURS, bar_figure, label, log_axes, new_figure, on_log_axis
+from grainlife.report.life_curves import example_rows
 from grainlife.report.page import shown
 from grainlife.report.target import Target
-from grainlife.survival import LifeModel, Lives
 from grainlife.survival.estimators import LEAST_GAIN
-from grainlife.survival.metrics.kaplan_meier import survival_curve
-from grainlife.survival.predictions import interval
 
 _MOST_BARS = 25
+_PARAMETERS = {
+    "shape": "Weibull shape: above 1, the hazard rises with age",
+    "sigma": "the standard deviation of the natural logarithm of life",
+    "scale": "the characteristic (Weibull) or median (lognormal) life of a typical specimen",
+    "stress_exponent": "life is proportional to stress to the minus this power",
+    "activation_energy_ev": "of Arrhenius's law, in electronvolts",
+}
+_SCORES = {"log_score": "log score", "brier_over_log_time": "Brier score over log time"}
 
 
-def what_was_read(job: Target, specimens: Specimens, lives: Lives | None, test_rows: int) -> None:
+def _rounded(value: float) -> str:
+    """Three figures: no life is known to more."""
+    return shown(float(f"{value:.3g}"))
+
+
+def _with_bounds(row: pd.Series, name: str) -> str:
+    point, low, high = (row[f"{name}{end}"] for end in ("", "_low", "_high"))
+    if np.isnan(low):
+        return "unknown" if np.isnan(point) else _rounded(point)
+    if np.isnan(point):
+        return f"at least {_rounded(low)}"
+    span = f"at least {_rounded(low)}" if np.isnan(high) else f"{_rounded(low)} to {_rounded(high)}"
+    return f"{_rounded(point)} ({span})"
+
+
+def the_answer(job: Target, view: View) -> None:
+    """The first lines of the summary."""
+    model, (rows, names) = view.model, example_rows(view)
+    if not len(rows):
+        return
+    others = [name for name in model.encoder.names if name != model.roles.stress]
+    typical = " of a typical specimen" if model.roles.stress and others else ""
+    if model.roles.temperature and model.roles.stress:
+        typical += f" at {model.roles.temperature} {shown(rows[model.roles.temperature].iloc[0])}"
+    job.say(f"Lives{typical}, in {view.life_unit}, with {view.level:.0%} intervals:")
+    found = model.predict(rows, level=view.level)
+    for name, (_, row) in zip(names, found.iterrows(), strict=True):
+        lives = f"B10 {_with_bounds(row, 'b10_life')}, median {_with_bounds(row, 'median_life')}."
+        job.say(lives if name == "every specimen" else f"At {name}: {lives}")
+    if model.only_bounded(rows[:1])[0] and view.tests and not view.tests.lives.failures:
+        time = model.horizon(rows[:1])
+        bound = model.hazard_bounds(rows[:1], time, view.level).as_reliability().low[0, 0]
+        job.say(f"Reliability at {shown(time[0])} is at least {bound:.3f}.")
+    job.say(f"Each low end holds with {(1 + view.level) * 50:g}% confidence: design to it.")
+
+
+def the_strengths(job: Target, answers: Answers) -> None:
+    if answers.strength is None:
+        return
+    job.report.section("Strength at a given life")
+    job.report.text(
+        f"The {answers.model.roles.stress} at which half, or 10%, of specimens fail by each life. "
+        "Set times=[...] for other lives. strength.csv has every row, with its warnings."
+    )
+    table = answers.strength.rename(columns=lambda name: name.replace("_strength", ""))
+    job.report.table(table.drop(columns="warning"), most=18)
+
+
+def what_was_read(job: Target, reading: Reading) -> None:
+    specimens, tested = reading.specimens, reading.tested
     table, roles = specimens.table, specimens.roles
     job.report.section("What was read")
     facts: dict[str, Any] = {"Table": table.path, "Rows": len(table)}
-    if lives is None:
+    if tested is None:
         job.say(f"Read {len(table)} rows, without lives.")
     else:
-        run_outs = len(lives) - lives.failures
-        rows = "rows" if "entry" in roles or "weight" in roles else "tests"
-        job.say(f"Read {len(lives)} {rows}: {lives.failures} failures and {run_outs} run-outs.")
+        lives = tested.tests.lives
+        run_outs = lives.specimens - lives.failures
+        rows = "rows" if "entry" in roles else "tests"
+        job.say(f"Read {lives.specimens} {rows}: {lives.failures} failures and {run_outs} run-outs.")
         facts |= {"Failures": lives.failures, "Run-outs": run_outs}
+        if lives.inspected.any():
+            facts["Failures found at an inspection"] = lives[lives.inspected].failures
         facts["Times"] = f"{shown(lives.time.min())} to {shown(lives.time.max())}"
         if lives.grouped:
             facts["Groups, kept whole in every split"] = lives.groups
-    plain = [name for name in specimens.frame if name not in specimens.image_columns]
-    if test_rows:
-        facts["Test rows, never trained on"] = test_rows
-    facts["Covariates"] = (
-        listed([name for name in plain if name != roles.get("strata")], 60) or "none"
-    )
+        if tested.held_out.any():
+            facts["Test rows, never trained on"] = lives[tested.held_out].specimens
+    facts["Covariates"] = listed([*reading.roles.physical, *reading.plain_covariates], 60) or "none"
     if specimens.image_columns:
         facts["From the micrographs"] = listed(specimens.image_columns, 15)
     facts["Column roles"] = ", ".join(f"{role}: {name}" for role, name in roles.items())
     job.report.facts(facts)
 
 
-def the_model(job: Target, model: LifeModel) -> None:
-    facts = model.facts
-    gain = facts.get("network_gain", np.nan)
-    choice = ""
-    if facts["form"] == "linear" and not np.isnan(gain):
-        choice = " The network was not clearly better on held-out rows, so the linear path is used."
-    elif gain > LEAST_GAIN:
-        choice = f" The network beat the linear path by {gain:.1f} standard errors in selection."
-    job.say(f"Model: {facts['model']}, {facts['form']}, L1 penalty {facts['penalty']:.2g}.{choice}")
-
-
-def _examples(model: LifeModel, frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    frame = frame[model.stratum_codes(frame) >= 0]
-    if len(frame) <= 4:
-        return frame, [f"specimen {k + 1}" for k in range(len(frame))]
-    risk = model.risk(frame)
-    order = np.argsort(risk, kind="stable")
-    if not np.ptp(risk):
-        return frame.iloc[:1], ["every specimen"]
-    picked = order[(np.array([0.1, 0.5, 0.9]) * (len(order) - 1)).round().astype(int)]
-    names = ["low risk (10th percentile)", "median risk", "high risk (90th percentile)"]
-    return frame.iloc[picked], names
-
-
-def reliability_curves(
-    job: Target, model: LifeModel, frame: pd.DataFrame, lives: Lives | None, unit: str
-) -> None:
-    rows, names = _examples(model, frame)
-    if not len(rows):
+def the_model(job: Target, answers: Answers, parameters: pd.DataFrame) -> None:
+    model, facts = answers.model, answers.model.facts
+    if not answers.checkpoint.metrics["failures"]:
+        job.say("Model: none. With no failure, the bounds rest on the number of passes alone.")
         return
-    marks = np.array([(curve.first_failure, curve.last_time) for curve in model.baselines]).ravel()
-    if model.baselines[0].extrapolates:
-        marks = np.concatenate([marks, model.life(rows, 0.05), model.life(rows, 0.9)])
-    marks = marks[np.isfinite(marks) & (marks > 0)]
-    last = max(curve.last_time for curve in model.baselines)
-    high = min(marks.max(), 1e3 * last) if last else marks.max()
-    low = max(marks.min() / 2, high * 1e-8)
-    logarithmic = high / low > 30
-    times = np.geomspace(low, high, 300) if logarithmic else np.linspace(0, high, 300)
-    times = np.minimum(times, high)
-    point = model.reliability(rows, times)
-    figure, axes = new_figure(height=4.2)
-    for curve, name, colour in zip(point, names, COLOURS, strict=False):
-        axes.plot(times, curve, color=colour, label=name)
-    if model.draws:
-        bounds = interval(point, model.reliability(rows, times, draws=True), 0.9)
-        for lower, upper, colour in zip(*bounds, COLOURS, strict=False):
-            axes.fill_between(times, lower, upper, color=colour, alpha=0.18, linewidth=0)
-    if lives is not None and len(lives):
-        seen = times[times <= lives.time.max()]
-        axes.plot(
-            seen, survival_curve(lives).at(seen), "--", color=GREY, label="all tests (Kaplan-Meier)"
+    words = [facts["model"], facts["form"]]
+    if facts.get("penalty"):
+        words.append(f"L1 penalty {facts['penalty']:.2g}")
+    gain, line = facts.get("network_gain", np.nan), f"Model: {', '.join(words)}."
+    if "choice" in facts:
+        line += f" {facts['choice']}"
+    elif model.ensemble is None and not np.isnan(gain):
+        line += " The network was not clearly better on held-out rows, so the linear path is used."
+    elif gain > LEAST_GAIN:
+        line += f" The network beat the linear path by {gain:.1f} standard errors in selection."
+    job.say(line)
+    job.report.section("The model")
+    job.report.text(line)
+    if facts.get("models"):
+        score = f"held-out {_SCORES[facts['model_score']]}"
+        job.report.table(pd.DataFrame(facts["models"].items(), columns=["candidate", score]))
+        job.report.text(
+            "Lower is better. These scores made the choice, so they flatter it; the held-out "
+            "figures below come from folds that each chose without their own tests."
         )
-    if 0 < last < high:
-        axes.axvline(last, color=GREY, linewidth=0.8, label="last test")
-    axes.axhline(0.9, color=GREY, linewidth=0.6, linestyle=":")
-    axes.set(xscale="log" if logarithmic else "linear", ylim=(0, 1.02))
-    axes.set(xlabel=label(unit), ylabel="reliability")
-    axes.legend(frameon=False, fontsize=9)
-    job.report.section("Reliability curves")
-    caption = (
-        "The chance of lasting to each time, with 90% bands. B10 is where a curve crosses 0.9."
-    )
-    job.figure(figure, caption, tag="reliability_curves")
+    if model.plug_in() is not model and "choice" in facts:
+        job.report.text(
+            "Its curves average over the doubt about its parameters, so with few tests B10 is "
+            "shorter than the best fit's. A named model gives the best fit itself."
+        )
+    the_parameters(job, answers, parameters)
 
 
-def what_matters(job: Target, model: LifeModel) -> None:
-    facts, importance = model.facts, job.metrics.get("importance", {})
+def the_parameters(job: Target, answers: Answers, parameters: pd.DataFrame) -> None:
+    names = [name for name in _PARAMETERS if name in parameters]
+    if len(parameters) == 1 and names:
+        own = parameters.iloc[0]
+        rows = [(n, own[n], own[f"{n}_low"], own[f"{n}_high"], _PARAMETERS[n]) for n in names]
+        job.report.table(pd.DataFrame(rows, columns=["parameter", "value", "low", "high", "meaning"]))
+    elif names:
+        first = parameters.head(40)
+        cells = {name: [_with_bounds(row, name) for _, row in first.iterrows()] for name in names}
+        job.report.table(pd.DataFrame({first.index.name: first.index} | cells))
+
+
+def what_matters(job: Target, answers: Answers, effects: pd.DataFrame) -> None:
+    importance = answers.checkpoint.metrics.get("importance", {})
     importance = {name: loss for name, loss in importance.items() if not np.isnan(loss)}
-    if not importance and not facts.get("coefficients"):
+    if not len(effects):
         return
     job.report.section("What matters")
-    if importance:
+    job.report.text(
+        "The factor on the median life of a typical specimen as each covariate goes from one end of "
+        "its tested range to the other, or from its commonest category to another, with "
+        f"{answers.checkpoint.level:.0%} intervals. Below 1 shortens life. A dash lies beyond "
+        "what the tests can show."
+    )
+    job.report.table(effects.rename(columns={"factor": "factor on life"}))
+    if len(importance) > 1:
         losses = pd.Series(importance).sort_values().tail(_MOST_BARS)
         figure, _ = bar_figure(losses, "held-out concordance lost when shuffled")
         caption = (
@@ -124,65 +167,53 @@ def what_matters(job: Target, model: LifeModel) -> None:
             "covariates that move together share the credit."
         )
         job.figure(figure, caption, tag="importance")
-    if facts.get("coefficients"):
-        ratio = "odds ratio" if facts["model"] == "logistic_hazard" else "hazard ratio"
-        headings = {"coefficients": "coefficient", "standard_errors": "standard error"}
-        headings |= {"hazard_ratios": ratio, "hazard_ratios_low": "95% low"}
-        headings |= {"hazard_ratios_high": "95% high"}
-        table = pd.DataFrame({heading: facts[key] for key, heading in headings.items()})
-        shrunk = (
-            " The penalty shrinks these toward no effect; model.penalty=0 gives the classical ones."
-        )
-        job.report.text(
-            f"Effects of one unit of each column, or of a category against the commonest. "
-            f"A {ratio} above 1 shortens life.{shrunk if facts['penalty'] else ''}"
-        )
-        job.report.table(table.rename_axis("covariate").reset_index())
 
 
-def the_predictions(job: Target, predictions: pd.DataFrame, unit: str, *, fitted: bool) -> None:
+def the_predictions(job: Target, answers: Answers, *, fitted: bool) -> None:
+    predictions, level = answers.predictions, answers.checkpoint.level
     job.report.section("Predictions")
-    job.report.text(
-        f"Lives are in the unit of {unit!r}. B10 is the life that 90% of such specimens reach. Low "
-        "and high bound a 90% interval for the true value, not for one specimen's life. A dash "
-        "lies beyond what the tests can show. predictions.csv has every row and column."
-        + (
-            " The model has seen the training rows, so judge it by held-out figures."
-            if fitted
-            else ""
-        )
+    text = (
+        f"Lives are in the unit of {answers.life_unit!r}. B10 is the life that 90% of such "
+        f"specimens reach. Low and high bound a {level:.0%} interval for the true value, not for "
+        "one specimen's life. A dash lies beyond what the tests can show. predictions.csv has "
+        "every row and column."
     )
-    names = list(predictions.columns)
-    beside = [name for name in names if name.startswith("source_only_")]
-    names = names[: names.index("b10_life_high") + 1] + beside
+    if fitted:
+        text += " The model has seen the training rows, so judge it by held-out figures."
+    job.report.text(text)
+    columns = list(predictions.columns)
+    labels = columns[: columns.index("risk")]
+    lives = [name for name in columns[len(labels) :] if "_life" in name]
     most = 12 if fitted else 40
-    job.report.table(predictions[names].rename(columns=lambda n: n.replace("_life", "")), most=most)
-    doubted = predictions.loc[
-        predictions["warning"] != "", [*names[: names.index("risk")], "warning"]
-    ]
+    table = predictions[[*labels, "risk", *lives]]
+    job.report.table(table.rename(columns={n: n.replace("_life", "") for n in lives}), most=most)
+    doubted = predictions.loc[predictions["warning"] != "", [*labels, "warning"]]
     if len(doubted):
         job.report.table(doubted, most=most)
     rows = predictions.dropna(subset="b10_life_low").head(_MOST_BARS)
-    if fitted or not len(rows):
-        return
+    if not fitted and len(rows):
+        _lives_figure(job, rows, rows[labels[-1]], answers)
+
+
+def _lives_figure(job: Target, rows: pd.DataFrame, names: pd.Series, answers: Answers) -> None:
     figure, axes = new_figure(height=1.2 + 0.28 * len(rows))
     place = np.arange(len(rows))
     lives = on_log_axis(rows.filter(regex="^(b10|median)_life"))
-    edge = 1.3 * np.nanmax(lives.to_numpy())
+    start, edge = np.nanmin(lives.to_numpy()) / 1.3, 1.3 * np.nanmax(lives.to_numpy())
     for name, text, offset, colour in (
-        ("b10_life", "B10", -0.15, 1),
-        ("median_life", "median", 0.15, 0),
+        ("b10_life", "B10", -0.15, COLOURS[1]),
+        ("median_life", "median", 0.15, COLOURS[0]),
     ):
         low, high = lives[f"{name}_low"], lives[f"{name}_high"].fillna(edge)
-        axes.hlines(place + offset, low, high, color=COLOURS[colour])
-        axes.plot(lives[name], place + offset, "o", color=COLOURS[colour], label=text, markersize=4)
-    axes.set_yticks(place, [label(name) for name in rows.iloc[:, names.index("risk") - 1]])
-    axes.set(xscale="log", xlabel=label(unit))
-    axes.set_xlim(right=edge)
+        axes.hlines(place + offset, low, high, color=colour)
+        axes.plot(lives[name], place + offset, "o", color=colour, label=text, markersize=4)
+    axes.set_yticks(place, [label(name) for name in names])
+    log_axes(axes, x=(start, edge))
+    axes.set(xlabel=label(answers.life_unit))
     axes.invert_yaxis()
     figure.legend(frameon=False, loc="outside upper center", ncols=2)
-    job.figure(
-        figure,
-        "Lives with 90% intervals. A bar that meets the right edge is unbounded.",
-        tag="lives",
+    caption = (
+        f"Lives with {answers.checkpoint.level:.0%} intervals. A bar that meets the right edge is "
+        "unbounded."
     )
+    job.figure(figure, caption, tag="lives")

@@ -5,55 +5,41 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from grainlife.problems import listed, warn
-from grainlife.report.figures import COLOURS, GREY, label, new_figure
+from grainlife.pipeline.prediction import Answers
+from grainlife.pipeline.training import Trained
+from grainlife.problems import listed
+from grainlife.report.figures import COLOURS, GREY, label, log_axes, new_figure, on_log_axis
 from grainlife.report.page import shown
 from grainlife.report.target import Target
-from grainlife.survival import LifeModel, Lives
-from grainlife.survival.baselines import WeibullBaseline
-from grainlife.survival.folds import FEWEST_FAILURES, FEWEST_ROWS
+from grainlife.survival import Lives
 from grainlife.survival.metrics.kaplan_meier import survival_curve
+from grainlife.survival.misfit import SIGNIFICANT
 from grainlife.survival.validation import Validation
 
-_SIGNIFICANT = 0.01
+_FEWEST_FAILURES_TO_PLOT = 20
+"""With fewer, the calibration plots show only noise."""
+_HEADLINE = {"c_index": "concordance", "ibs": "integrated Brier score"}
 
 
-def held_out_metrics(held_out: Validation | None, linear: Validation | None) -> dict[str, Any]:
-    found: dict[str, Any] = dict.fromkeys(("c_index", "ibs", "linear_c_index", "linear_ibs"))
-    if held_out:
-        found |= held_out.metrics | {"fold_c_index": held_out.concordances}
-    if linear:
-        found |= {"linear_c_index": linear.c_index, "linear_ibs": linear.ibs}
-    return found
-
-
-def _figure(value: float) -> str:
-    return "unknown" if np.isnan(value) else f"{value:.3f}"
-
-
-def held_out_quality(
-    job: Target, held_out: Validation | None, linear: Validation | None, *, split: bool
-) -> None:
+def held_out_quality(job: Target, trained: Trained, answers: Answers) -> None:
+    held_out, linear, tested = trained.held_out, trained.linear, answers.reading.tested
     job.report.section("Held-out quality")
-    if held_out is None:
+    if held_out is None or tested is None:
         job.say("There is no held-out figure: the table is too small to cross-validate.")
-        warn(
-            f"Nothing shows that this model predicts. Cross-validation needs {FEWEST_ROWS} rows, "
-            f"and {FEWEST_FAILURES} failures in two or more groups."
-        )
         job.report.text("Too few rows to hold any out, so there is no held-out figure.")
         return
     ours = held_out.metrics
-    where = "on the test rows" if split else f"mean of {len(held_out.parts)} folds"
-    beside = (
-        [f" (linear Cox {_figure(x)})" for x in (linear.c_index, linear.ibs)]
-        if linear
-        else ["", ""]
-    )
-    job.say(
-        f"Held out, {where}: concordance {_figure(ours['c_index'])}{beside[0]}, "
-        f"integrated Brier score {_figure(ours['ibs'])}{beside[1]}."
-    )
+    where = "on the test rows" if tested.held_out.any() else f"mean of {len(held_out.parts)} folds"
+    figures = [
+        f"{name} {ours[key]:.3f}" + (f" (linear Cox {getattr(linear, key):.3f})" if linear else "")
+        for key, name in _HEADLINE.items()
+        if not np.isnan(ours[key]) and (key != "c_index" or trained.model.encoder.names)
+    ]
+    if np.isnan(ours["ibs"]) and not np.isnan(ours["log_score"]):
+        figures.append(f"log score {ours['log_score']:.3f}")
+    if not np.isnan(ours["share_before_b10"]):
+        figures.append(f"{ours['share_before_b10']:.0%} failed before their B10")
+    job.say(f"Held out, {where}: {', '.join(figures) or 'no figure could be found'}.")
     job.board.scalars({f"held_out/{k}": v for k, v in ours.items() if not np.isnan(v)})
     for fold, value in enumerate(held_out.concordances, start=1):
         job.board.scalars({"held_out/c_index_by_fold": value}, fold)
@@ -63,13 +49,39 @@ def held_out_quality(
     rows = [
         {"measure": name, "this model": ours[key]}
         | ({"linear Cox": linear.metrics[key]} if linear else {})
-        | {"what it means here": "It could not be found." if np.isnan(ours[key]) else meaning}
+        | {"what it means here": meaning}
         for key, name, meaning in _meanings(held_out)
+        if not np.isnan(ours[key])
     ]
     job.report.table(pd.DataFrame(rows))
-    _warn_if_poor(held_out, linear)
-    if held_out.held_out.failures >= FEWEST_FAILURES:
+    _predicted_against_observed(job, held_out, answers.life_unit)
+    lives = held_out.held_out
+    if lives.failures >= _FEWEST_FAILURES_TO_PLOT and not lives.inspected.any():
         _calibration_figure(job, held_out)
+
+
+def _predicted_against_observed(job: Target, held_out: Validation, unit: str) -> None:
+    predicted, lives = on_log_axis(held_out.median_lives()), held_out.held_out
+    known = ~np.isnan(predicted) & (lives.time > 0)
+    if not known.any() or not held_out.parts[0][0].encoder.names:
+        return
+    both = np.concatenate([predicted[known], lives.time[known]])
+    ends = np.array([both.min() / 2, both.max() * 2])
+    figure, axes = new_figure(width=5.2, height=4.2)
+    axes.plot(ends, ends, color=GREY, linewidth=0.8)
+    for factor in (2, 0.5):
+        axes.plot(ends, factor * ends, ":", color=GREY, linewidth=0.8)
+    style = {"color": COLOURS[0], "markersize": 5 if len(lives) < 200 else 2.5}
+    failed, lasted = known & lives.event, known & ~lives.event
+    axes.plot(lives.time[failed], predicted[failed], "o", **style)
+    axes.plot(lives.time[lasted], predicted[lasted], ">", markerfacecolor="none", **style)
+    log_axes(axes, x=(ends[0], ends[1]), y=(ends[0], ends[1]))
+    axes.set(xlabel=f"observed life ({label(unit)})", ylabel="predicted median life, held out")
+    caption = (
+        "Each test beside the median predicted without it. Triangles ran out, and dotted lines "
+        "mark a factor of 2. Points above the line failed sooner than predicted."
+    )
+    job.figure(figure, caption, tag="predicted_against_observed")
 
 
 def _meanings(held_out: Validation) -> list[tuple[str, str, str]]:
@@ -87,6 +99,16 @@ def _meanings(held_out: Validation) -> list[tuple[str, str, str]]:
         return bad if ours[key] < 0.05 else good + weak
 
     return [
+        (
+            "share_before_b10",
+            "Share failed before B10",
+            "A right model gives 0.1 over many tests; much more means that B10 is too long.",
+        ),
+        (
+            "log_score",
+            "Log score",
+            "How unlikely the model found the lives that came. Lower is better, between models.",
+        ),
         (
             "c_index",
             "Harrell's concordance",
@@ -132,16 +154,6 @@ def _meanings(held_out: Validation) -> list[tuple[str, str, str]]:
     ]
 
 
-def _warn_if_poor(held_out: Validation, linear: Validation | None) -> None:
-    ours = held_out.metrics
-    if held_out.parts[0][0].encoder.names and ours["ibs"] > ours["no_covariate_ibs"]:
-        warn("On held-out rows, one curve for all specimens predicts better than this model.")
-    if linear and linear.c_index > ours["c_index"] + 0.01:
-        warn("Linear Cox ranks held-out rows better than this model. Consider model=cox_linear.")
-    if any(ours[key] < _SIGNIFICANT for key in ("d_calibration_p", "cox_snell_p")):
-        warn("Held-out failures do not follow the predicted curves: see the calibration plots.")
-
-
 def _calibration_figure(job: Target, held_out: Validation) -> None:
     figure, (left, middle, right) = new_figure(1, 3, width=9, height=3.2)
     time, bands = held_out.calibration()
@@ -165,63 +177,34 @@ def _calibration_figure(job: Target, held_out: Validation) -> None:
     )
 
 
-def assumptions(
-    job: Target, model: LifeModel, frame: pd.DataFrame, lives: Lives, unit: str
-) -> None:
-    facts, p_value = model.facts, job.metrics["proportional_hazards_p"]
+def assumptions(job: Target, metrics: dict[str, Any]) -> None:
+    if not metrics["failures"]:
+        return
     job.report.section("Assumptions and size")
-    if p_value is None or np.isnan(p_value):
-        job.report.text("There are too few failures or covariates to check proportional hazards.")
-    elif p_value < 0.05:
-        each = job.metrics["proportional_hazards_p_by_column"]
+    for key, name, fault in (
+        ("curvature_p", "Curvature", "log life bends in log stress"),
+        ("scatter_trend_p", "Scatter", "the scatter changes with stress"),
+    ):
+        if key in metrics and metrics[key] is None:
+            job.report.text(f"{name}: there are too few failures or levels to test whether {fault}.")
+        elif key in metrics:
+            verdict = fault if metrics[key] < SIGNIFICANT else f"no clear sign that {fault}"
+            job.report.text(f"{name}: {verdict} (p = {metrics[key]:.2g}).")
+    p_value = metrics["proportional_hazards_p"]
+    if p_value is not None and p_value < 0.05:
+        each = metrics["proportional_hazards_p_by_column"]
         names = listed([name for name, p in each.items() if p < 0.05] or [min(each, key=each.get)])
-        drift = f"The effect of {names} changes with age (p = {p_value:.2g})"
-        job.report.text(f"Proportional hazards: {drift}, so risk ratios are not constant.")
-        if p_value < _SIGNIFICANT and facts["model"] != "logistic_hazard":
-            warn(
-                f"{drift}, which this model does not allow, so early lives such as B10 may be off. "
-                "Compare model=logistic_hazard, or set data.strata."
-            )
-    else:
+        job.report.text(
+            f"Proportional hazards: The effect of {names} changes with age (p = {p_value:.2g}), "
+            "so risk ratios are not constant."
+        )
+    elif p_value is not None and not np.isnan(p_value):
         job.report.text(
             f"Proportional hazards: no effect clearly changes with age (p = {p_value:.2g})."
         )
-    job.report.text(
-        f"AIC is {facts['aic']:.1f}, from a log likelihood of {facts['log_likelihood']:.1f} and "
-        f"{facts['non_zero']:.0f} non-zero weights. Lower is better, but only between fits of the "
-        "same kind of likelihood on the same rows; held-out figures are the safer guide."
-    )
-    if isinstance(curve := model.baselines[0], WeibullBaseline):
-        _weibull_plot(job, model, curve, frame, lives, unit)
-
-
-def _weibull_plot(
-    job: Target,
-    model: LifeModel,
-    curve: WeibullBaseline,
-    frame: pd.DataFrame,
-    lives: Lives,
-    unit: str,
-) -> None:
-    """Each time is moved to where the median specimen would have the same cumulative hazard."""
-    shape, scale = float(curve.shape[0]), float(np.nanmedian(model.life(frame, 1 - np.exp(-1))))
-    ends = np.column_stack([lives.entry, lives.time])
-    entry, time = (scale * model.cumulative_hazard(frame, ends) ** (1 / shape)).T
-    seen = survival_curve(lives.changed(time=time, entry=np.where(entry > 0, entry, -np.inf)))
-    after = seen.at(seen.times)
-    heights = np.log(-np.log((after + np.append(1, after[:-1])) / 2))
-    figure, axes = new_figure()
-    axes.plot(seen.times, heights, "o", markersize=3.5, label="failures")
-    axes.plot(
-        seen.times,
-        shape * np.log(seen.times / scale),
-        label=f"shape {shape:.3g}, scale {shown(scale)}",
-    )
-    shares = np.array([0.001, 0.01, 0.1, 0.5, 0.9, 0.99])
-    limits = axes.get_ylim()
-    axes.set_yticks(np.log(-np.log1p(-shares)), [f"{100 * share:g}%" for share in shares])
-    axes.set(xscale="log", ylim=limits, ylabel="failed")
-    axes.set(xlabel=f"{label(unit)}, adjusted to the median specimen")
-    axes.legend(frameon=False)
-    caption = "Weibull probability plot. If the points bend away from the line, do not extrapolate."
-    job.figure(figure, caption, tag="weibull_plot")
+    if "aic" in metrics:
+        job.report.text(
+            f"AIC is {metrics['aic']:.1f}, from a log likelihood of {metrics['log_likelihood']:.1f} "
+            f"and {metrics['non_zero']:.0f} non-zero weights. Lower is better, but only between fits "
+            "of the same kind of likelihood on the same rows; held-out figures are the safer guide."
+        )

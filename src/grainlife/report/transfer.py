@@ -3,14 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from grainlife.encoding import Encoder
-from grainlife.io.checkpoint import Checkpoint
-from grainlife.problems import warn
-from grainlife.report.figures import COLOURS, GREY, bar_figure, label, new_figure, on_log_axis
+from grainlife.pipeline.fine_tuning import FineTuned
+from grainlife.pipeline.stored_tests import View
+from grainlife.report.figures import COLOURS, GREY, bar_figure, label, log_axes, new_figure, on_log_axis
 from grainlife.report.target import Target
-from grainlife.survival import LifeModel, Lives
-from grainlife.survival.folds import clear_gain
-from grainlife.transfer import Adaptation, mmd_test
+from grainlife.survival import LifeModel
+from grainlife.transfer import Adaptation
 from grainlife.transfer.matching import Matching
 
 _MEANINGS = {
@@ -19,16 +17,15 @@ _MEANINGS = {
     "source_only": "the source model, unchanged",
     "mmd": "grades matched by the autoencoder, without the new lives",
     "coral": "means and covariances matched, without the new lives",
-    "target_only": "a Weibull model of the new lives alone",
+    "target_only": "a model of the new lives alone",
 }
 _MOST_BARS = 20
 
 
-def the_strategy(job: Target, result: Adaptation, *, chosen: bool, tested: bool) -> None:
+def the_strategy(job: Target, result: Adaptation, *, chosen: bool) -> None:
     job.report.section("Did adapting help?")
     job.say(f"Strategy: {result.strategy}, that is, {_MEANINGS[result.strategy]}.")
     if doubt := result.model.facts.get("added_doubt"):
-        job.metrics["added_doubt"] = doubt
         job.report.text(
             f"Intervals are widened for a hazard that may be off by a factor of "
             f"{np.exp(doubt):.1f} (one standard deviation). That allowance is an assumption; "
@@ -36,11 +33,9 @@ def the_strategy(job: Target, result: Adaptation, *, chosen: bool, tested: bool)
         )
     if result.validation is None:
         job.say("There is no held-out figure, so whether adapting helped is unknown.")
-        if tested:
-            warn("Nothing could be held out: that needs three tests, in two or more groups.")
         return
     ours, unchanged = result.validation, result.comparison["source_only"]
-    gain = clear_gain(ours.held_out, unchanged.row_errors, ours.row_errors)
+    gain = result.gain_over_source
     verdict = "The difference could be chance."
     if abs(gain) > 2 and ours.held_out.groups >= 5:
         verdict = "Adapting helped." if gain > 0 else "Adapting did harm."
@@ -49,8 +44,6 @@ def the_strategy(job: Target, result: Adaptation, *, chosen: bool, tested: bool)
         f"source alone and {result.comparison['target_only'].ibs:.3f} for the new tests alone. "
         f"{verdict}"
     )
-    if gain < -2:
-        warn("The unchanged source model predicts held-out lives better than the adapted one.")
     job.board.scalars({f"held_out_ibs/{name}": one.ibs for name, one in result.comparison.items()})
     rows = [
         (name, one.ibs, one.c_index, _MEANINGS[name]) for name, one in result.comparison.items()
@@ -68,23 +61,16 @@ def the_strategy(job: Target, result: Adaptation, *, chosen: bool, tested: bool)
     )
 
 
-def the_difference(
-    job: Target, checkpoint: Checkpoint, frame: pd.DataFrame, result: Adaptation, seed: int
-) -> None:
+def the_difference(job: Target, tuned: FineTuned) -> None:
     job.report.section("How far the grades differ")
-    source = checkpoint.source
-    if source is None or len(frame) < 2:
-        job.report.text("That needs the source's rows in the checkpoint, and two new rows.")
+    if tuned.difference is None:
+        job.report.text(
+            "That needs the source's rows in the checkpoint, a covariate that varies among them, "
+            "and two new rows."
+        )
         return
-    rows = source.frame.drop(columns=[source.strata] if source.strata else [])
-    encoder = Encoder.fit(rows)
-    if not encoder.names:
-        job.report.text("The source has no covariates that vary.")
-        return
-    ours, theirs = encoder.transform(rows), encoder.transform(frame)
-    distance, p_value = mmd_test(ours, theirs, seed=seed)
-    shifts = pd.Series(theirs.mean(axis=0), index=encoder.names)
-    job.metrics |= {"mmd_squared": distance, "mmd_p": p_value, "shift": shifts.to_dict()}
+    result, shifts = tuned.adaptation, tuned.difference.shifts
+    distance, p_value = tuned.difference.mmd_squared, tuned.difference.p_value
     verdict = "differ" if p_value < 0.05 else "cannot be told apart"
     job.report.text(
         f"The two grades' covariates {verdict}: squared MMD {distance:.3f}, permutation "
@@ -119,14 +105,9 @@ def _two_grades(job: Target, matching: Matching) -> None:
     job.figure(figure, caption, tag="two_grades")
 
 
-def before_and_after(
-    job: Target,
-    source: LifeModel,
-    model: LifeModel,
-    frame: pd.DataFrame,
-    lives: Lives | None,
-    unit: str,
-) -> None:
+def before_and_after(job: Target, source: LifeModel, view: View) -> None:
+    model, unit = view.model, view.life_unit
+    frame, lives = (view.tests.frame, view.tests.lives) if view.tests else (view.frame, None)
     before, after = (on_log_axis(one.life(frame, 0.5)) for one in (source, model))
     if np.isnan(after).all():
         return
@@ -151,10 +132,8 @@ def before_and_after(
         caption = (
             "The new grade's tests; triangles ran out. The adapted model has seen these lives."
         )
-    axes.set(xscale="log", yscale="log")
-    ends = [
-        min(axes.get_xlim()[0], axes.get_ylim()[0]),
-        max(axes.get_xlim()[1], axes.get_ylim()[1]),
-    ]
+    both = np.concatenate([before, after, [] if lives is None else lives.time[lives.time > 0]])
+    ends = (np.nanmin(both) / 2, np.nanmax(both) * 2)
+    log_axes(axes, x=ends, y=ends)
     axes.plot(ends, ends, color=GREY, linewidth=0.8)
     job.figure(figure, caption, tag="before_and_after")

@@ -6,11 +6,12 @@ Every baseline holds one curve, or many drawn ones, on its first axis. Scores ha
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
-from grainlife.survival.distributions import Normal
+from grainlife.survival.distributions import DISTRIBUTIONS, Distribution, Normal
 
 
 def log_time(times: np.ndarray) -> np.ndarray:
@@ -27,6 +28,8 @@ class Baseline(ABC):
     first_failure: float
     last_time: float
     extrapolates = False
+    law: ClassVar[Distribution | None] = None
+    """The distribution of log life, if the curve follows one."""
 
     @abstractmethod
     def log_hazard(self, scores: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -96,6 +99,7 @@ class WeibullBaseline(Baseline):
     shape: np.ndarray
     centre: float
     extrapolates = True
+    law = DISTRIBUTIONS["weibull"]
 
     def log_hazard(self, scores: np.ndarray, times: np.ndarray) -> np.ndarray:
         ageing = self.shape[:, None, None] * (log_time(times) - self.centre)
@@ -109,6 +113,8 @@ class WeibullBaseline(Baseline):
 @dataclass(frozen=True)
 class LognormalBaseline(WeibullBaseline):
     """score + level + shape (log t - centre) is a standard normal variable."""
+
+    law = DISTRIBUTIONS["lognormal"]
 
     def log_hazard(self, scores: np.ndarray, times: np.ndarray) -> np.ndarray:
         return log_time(-log_ndtr(-super().log_hazard(scores, times)))

@@ -10,6 +10,7 @@ import numpy as np
 from grainlife.problems import InputError, check_choice, check_count, check_number
 from grainlife.roles import Roles
 from grainlife.survival.coefficients import warn_if_collinear, warn_if_unsettled
+from grainlife.survival.counts import as_specimens
 from grainlife.survival.folds import HeldOut, assign_folds
 from grainlife.survival.likelihoods.cox import CoxFamily
 from grainlife.survival.likelihoods.family import Family
@@ -25,7 +26,7 @@ from grainlife.survival.parametric.passes import PassesModel
 from grainlife.survival.penalised import PenalisedFit, TrainedNetwork
 from grainlife.survival.thin import warn_if_thin
 from grainlife.survival.training import Training
-from grainlife.survival.training_rows import TrainingRows
+from grainlife.survival.training_rows import TrainingRows, frame_for
 
 MODELS: dict[str, type["LifeEstimator"]] = {}
 LEAST_GAIN = 0.5
@@ -46,6 +47,8 @@ class LifeEstimator(ABC):
     """
 
     name: ClassVar[str]
+    counts_as_rows: ClassVar[bool] = True
+    """Whether a whole weight is written out as that many rows."""
     draws: int | str = "auto"
 
     def __init_subclass__(cls) -> None:
@@ -82,6 +85,8 @@ class LifeEstimator(ABC):
             training: how networks train.
             checks: whether to test the fit's assumptions and warn. Folds do without.
         """
+        if self.counts_as_rows:
+            _, covariates, lives = as_specimens(frame_for(covariates, lives), lives)
         rows = TrainingRows.of(covariates, lives, strata, roles)
         rows.encoder.announce(rows.frame)
         model = self.fit_rows(rows, np.random.default_rng(seed), training or Training())
@@ -277,6 +282,7 @@ class CoxLinear(Estimator):
     """
 
     name = "cox_linear"
+    counts_as_rows = False  # Efron's rule for weights is that of R and lifelines
     ties: str = "efron"
 
     def __post_init__(self) -> None:

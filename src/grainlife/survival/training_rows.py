@@ -16,6 +16,17 @@ from grainlife.survival.model import Covariates
 
 
 @dataclass(frozen=True)
+class LifeTests:
+    """Covariates and lives, row by row."""
+
+    frame: pd.DataFrame
+    lives: Lives
+
+    def __getitem__(self, rows: np.ndarray) -> "LifeTests":
+        return LifeTests(self.frame.iloc[rows].reset_index(drop=True), self.lives[rows])
+
+
+@dataclass(frozen=True)
 class TrainingRows:
     """`lives.strata` is each row's place in `labels`, which are those of strata or of series."""
 

@@ -191,6 +191,10 @@ class Validation:
     def d_calibration(self) -> tuple[np.ndarray, float]:
         return diagnostics.d_calibration(self._at_own_time[0], self._at_own_time[1], self.held_out)
 
+    def median_lives(self) -> np.ndarray:
+        """Each held-out row's predicted median life, in the order of `held_out`."""
+        return np.concatenate([model.life(frame, 0.5) for model, frame, _ in self.each()])
+
     def calibration(self) -> tuple[float, pd.DataFrame]:
         """The median failure time, and predicted beside observed reliability then."""
         lives = self.held_out

@@ -62,21 +62,3 @@ def coral(source: np.ndarray, target: np.ndarray) -> np.ndarray:
     found = (target.T @ target + prior * wanted) / (len(target) + prior)
     root, inverse_root = _power(found + ridge, 0.5), _power(found + ridge, -0.5)
     return inverse_root @ _power(root @ (wanted + ridge) @ root, 0.5) @ inverse_root
-
-
-@dataclass(frozen=True, kw_only=True)
-class AlignedModel(LifeModel):
-    """A model of the source, which sees the new grade through an alignment."""
-
-    alignment: Alignment
-
-    def inputs(self, frame: pd.DataFrame) -> pd.DataFrame:
-        return self.alignment(frame)
-
-    def row_warnings(self, frame: pd.DataFrame) -> dict[int, list[str]]:
-        """Aligned values mean nothing to the user, so those columns are judged as they came."""
-        aligned = tuple(f"{name} " for name in self.alignment.encoder.names)
-        notes = self.alignment.encoder.row_warnings(frame)
-        for row, others in super().row_warnings(frame).items():
-            notes.setdefault(row, []).extend(n for n in others if not n.startswith(aligned))
-        return notes

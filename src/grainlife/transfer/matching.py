@@ -2,20 +2,18 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from grainlife.encoding import Encoder, Number
+from grainlife.columns import Number
+from grainlife.encoding import Encoder
 from grainlife.problems import InputError, listed
 from grainlife.survival.model import LifeModel
 from grainlife.survival.training import Training
-from grainlife.transfer.alignment import AlignedModel, Alignment, coral
+from grainlife.transfer.alignment import Alignment, coral
+from grainlife.transfer.settings import TransferSettings
 from grainlife.transfer.source import SourceRows
-
-if TYPE_CHECKING:
-    from grainlife.transfer.strategies import Transfer
 
 FEWEST_ROWS = 3
 
@@ -24,7 +22,7 @@ FEWEST_ROWS = 3
 class Matching:
     """Fits each map once, on all of the new grade's covariates."""
 
-    settings: "Transfer"
+    settings: TransferSettings
     model: LifeModel
     source: SourceRows
     target: pd.DataFrame
@@ -37,7 +35,9 @@ class Matching:
         source, asked = self.source.frame, self.settings.align
         numbers = [name for name in source if pd.api.types.is_numeric_dtype(source[name])]
         if asked is None:
-            asked = self.source.image_columns or [n for n in numbers if source[n].nunique() > 2]
+            conditions = self.source.roles.columns.values()
+            measured = [n for n in numbers if source[n].nunique() > 2 and n not in conditions]
+            asked = self.source.image_columns or measured
         elif unknown := [name for name in asked if name not in numbers]:
             raise InputError(
                 f"transfer.align names {listed(unknown)}. Choose from: {listed(numbers, 40)}."
@@ -67,7 +67,7 @@ class Matching:
     @cached_property
     def _origin(self) -> LifeModel:
         """The model of the kept rows, which is not `model` once that has been fine-tuned."""
-        if "strategy" not in self.model.facts:
+        if self.model.strategy is None:
             return self.model
         return self.source.refit(self.source.frame, self.seed, draws=self.settings.draws)
 
@@ -91,7 +91,7 @@ class Matching:
         source, target = module.kept
         return replace(ours, layers=source), replace(theirs, layers=target), module.stopped_by
 
-    def fit(self, strategy: str, *, final: bool) -> AlignedModel:
+    def fit(self, strategy: str, *, final: bool) -> LifeModel:
         """`final` asks for intervals; without it, a network that lost once is not tried again."""
         if strategy == "coral":
             model = self._origin
@@ -105,5 +105,4 @@ class Matching:
                 draws=self.settings.draws if final else 0,
                 linear=not final and self._origin.ensemble is None,
             )
-        parts = {key.name: getattr(model, key.name) for key in fields(LifeModel)}
-        return AlignedModel(**parts, alignment=alignment)
+        return model.aligned(alignment)

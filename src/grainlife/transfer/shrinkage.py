@@ -6,15 +6,17 @@ score. The Weibull form is what lets a grade outlive every test of the source.
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from grainlife.encoding import Encoder, Number
+from grainlife.columns import Number
+from grainlife.encoding import Encoder
 from grainlife.survival.likelihoods.location_scale import WeibullFamily
 from grainlife.survival.lives import Lives
-from grainlife.survival.model import Covariates, LifeModel
+from grainlife.survival.model import Covariates, LifeModel, RowNotes
 from grainlife.survival.newton import Minimum, Penalty, minimise
 from grainlife.survival.uncertainty import Draws, Waves, group_blocks, jackknife
 
@@ -71,23 +73,30 @@ class AdaptedModel(LifeModel):
         """One baseline serves all: here the source's strata are a covariate like the others."""
         return np.zeros(len(frame), dtype=int)
 
-    def row_warnings(self, frame: pd.DataFrame) -> dict[int, list[str]]:
+    def typical(self) -> pd.DataFrame:
+        row = self.encoder.typical().drop(columns=[SOURCE_SCORE], errors="ignore")
+        return row if self.source is None else self.source.typical().assign(**row)
+
+    def row_notes(self, frame: pd.DataFrame) -> RowNotes:
         """A value is unfamiliar only if neither grade's tests had it."""
-        own = super().row_warnings(frame)
+        own = super().row_notes(frame)
         if self.source is None:
             return own
-        inherited = self.source.row_warnings(frame)
+        inherited, columns = self.source.row_notes(frame), {c.name for c in self.encoder.columns}
         for row, notes in inherited.items():
-            familiar = tuple(
-                f"{column.name} "
-                for column in self.encoder.columns
-                if not any(note.startswith(f"{column.name} ") for note in own.get(row, []))
-            )
-            notes[:] = [note for note in notes if "blank" in note or not note.startswith(familiar)]
+            familiar = columns - {note.column for note in own.get(row, [])}
+            notes[:] = [n for n in notes if n.code == "imputed" or n.column not in familiar]
         for row in np.flatnonzero(self.source.stratum_codes(frame) < 0).tolist():
-            strata = [n for n in own.get(row, []) if n.startswith(f"{self.strata_column} ")]
+            strata = [note for note in own.get(row, []) if note.column == self.strata_column]
             inherited.setdefault(row, []).extend(strata)
         return inherited
+
+    def slope_unknown(self, frame: pd.DataFrame) -> np.ndarray:
+        own = super().slope_unknown(frame)
+        return own if self.source is None else own & self.source.slope_unknown(frame)
+
+    def plug_in(self) -> Self:
+        return replace(self, averaged=False)
 
     def _measured(self) -> "AdaptedModel":
         assert self.draws is not None
@@ -131,7 +140,7 @@ def fit_adapted(
 ) -> AdaptedModel:
     """`strategy` is "shrink", "level" (only the level is free) or "target_only"."""
     family = WeibullFamily(lives.changed(strata=np.zeros_like(lives.strata)))
-    encoder = Encoder.fit(frame)
+    encoder = Encoder.fit(frame, source.roles)
     effects = np.full(len(encoder.names), max(len(encoder.names), 1) ** -0.5)
     alone, offsets = strategy == "target_only", np.zeros(0)
     if alone:
@@ -187,6 +196,9 @@ def fit_adapted(
         drawn,
         strata_column=source.strata_column,
         facts=facts,
+        roles=source.roles,
+        caveats=[] if alone else [note for note in source.caveats if note.code != "not_validated"],
+        strategy=strategy,
         source=None if alone else source,
         offsets=offsets,
         averaged=strategy != "level",

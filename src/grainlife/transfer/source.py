@@ -5,7 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from grainlife.survival.estimators import MODELS, Estimator, NeuralEstimator
+from grainlife.roles import Roles
+from grainlife.survival.estimators import MODELS, LifeEstimator, NeuralEstimator
 from grainlife.survival.lives import Lives
 from grainlife.survival.model import LifeModel
 from grainlife.survival.validation import unannounced
@@ -13,18 +14,33 @@ from grainlife.survival.validation import unannounced
 
 @dataclass(frozen=True)
 class SourceRows:
-    """The source grade's covariates and lives, and how its model was fitted."""
+    """The source grade's covariates and lives, and how its model was fitted. Make one with `of`.
+
+    Args:
+        frame: the covariates.
+        lives: the tests, one for each row.
+        settings: the estimator's name and keys.
+        strata: the column of strata, if any.
+        image_columns: the columns that are image features.
+        roles: the columns that are stress, temperature and series.
+
+    >>> from grainlife.survival import Weibull
+    >>> SourceRows.of(Weibull(), pd.DataFrame({"x": [1, 2]}), Lives([5, 8])).settings["name"]
+    'weibull'
+    """
 
     frame: pd.DataFrame
     lives: Lives
     settings: dict[str, Any]
     strata: str | None = None
     image_columns: list[str] = field(default_factory=list)
+    roles: Roles = field(default_factory=Roles)
 
     @classmethod
     def of(
-        cls, estimator: Estimator, frame: pd.DataFrame, lives: Lives, **options: Any
+        cls, estimator: LifeEstimator, frame: pd.DataFrame, lives: Lives, **options: Any
     ) -> "SourceRows":
+        """The rows that `estimator` was fitted on. `options` are the last three arguments."""
         settings = {key.name: getattr(estimator, key.name) for key in fields(estimator)}
         rows = frame.reset_index(drop=True)
         return cls(rows, lives, {"name": estimator.name, **settings}, **options)
@@ -38,4 +54,4 @@ class SourceRows:
         if linear and isinstance(estimator, NeuralEstimator):
             estimator = replace(estimator, hidden=())
         with unannounced():
-            return estimator.fit(frame, self.lives, strata=self.strata, seed=seed)
+            return estimator.fit(frame, self.lives, strata=self.strata, roles=self.roles, seed=seed)

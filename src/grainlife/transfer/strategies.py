@@ -5,22 +5,21 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
-from scipy.stats import t
+from scipy.special import stdtrit
 
 from grainlife.encoding import as_frame
-from grainlife.problems import InputError, check_choice, check_count, check_number, listed, warn
-from grainlife.survival.estimators import frame_for
+from grainlife.problems import InputError, RowNote, check_choice, check_count, check_number, listed, warn
+from grainlife.survival.training_rows import frame_for
 from grainlife.survival.folds import canonical, clear_gain, split_groups
 from grainlife.survival.lives import Lives
 from grainlife.survival.model import Covariates, LifeModel
 from grainlife.survival.training import Training
 from grainlife.survival.validation import Validation, hazard_since_entry
 from grainlife.transfer.matching import Matching
-from grainlife.transfer.mmd import ESTIMATORS
+from grainlife.transfer.settings import STRATEGIES, TransferSettings
 from grainlife.transfer.shrinkage import fit_adapted
 from grainlife.transfer.source import SourceRows
 
-STRATEGIES = ("shrink", "level", "source_only", "mmd", "coral", "target_only")
 NEED_LIVES = ("shrink", "level", "target_only")
 CAUTIOUS = "shrink"
 """It doubts both the source and the few new lives, so `auto` keeps it unless clearly beaten."""
@@ -34,17 +33,38 @@ _TRIAL_DRAWS = 200
 
 @dataclass(frozen=True)
 class Adaptation:
+    """What `Transfer.fit` returns.
+
+    Args:
+        model: the adapted model.
+        strategy: the one that made it.
+        validation: of the whole procedure. Under "auto", each fold makes its own choice.
+        comparison: every strategy that could run, on the same folds.
+        matching: the maps between the grades, if the source's rows were given.
+
+    >>> from grainlife.survival import Weibull
+    >>> source = Weibull().fit(np.zeros((12, 0)), Lives(np.arange(50, 170, 10)))
+    >>> list(Transfer().fit(source, np.zeros((3, 0)), Lives([300, 420, 510])).comparison)
+    ['shrink', 'level', 'source_only', 'target_only']
+    """
+
     model: LifeModel
     strategy: str
     validation: Validation | None = None
-    """Of the whole procedure: under `auto`, each fold makes its own choice."""
     comparison: dict[str, Validation] = field(default_factory=dict)
-    """Every strategy that could run, on the same folds."""
     matching: Matching | None = None
+
+    @property
+    def gain_over_source(self) -> float:
+        """Standard errors by which it beats the unchanged source on held-out lives."""
+        if self.validation is None:
+            return np.nan
+        ours, unchanged = self.validation, self.comparison["source_only"]
+        return clear_gain(ours.held_out, unchanged.row_errors, ours.row_errors)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Transfer:
+class Transfer(TransferSettings):
     """Settings for fine-tuning; the `transfer.` keys.
 
     Args:
@@ -53,27 +73,14 @@ class Transfer:
             or, without images, every numeric column with more than two values.
         doubt: the standard deviation of log hazard that is added to the intervals of a strategy
             that learns nothing from the new grade's lives.
+        draws: how many drawn models the intervals are read from.
         estimator, mmd_weight, depth, epochs: of the autoencoder.
+
+    >>> from grainlife.survival import Weibull
+    >>> source = Weibull().fit(np.zeros((12, 0)), Lives(np.arange(50, 170, 10)))
+    >>> Transfer().fit(source, np.zeros((3, 0)), Lives([300, 420, 510])).strategy
+    'shrink'
     """
-
-    strategy: str = "auto"
-    align: Sequence[str] | None = None
-    doubt: float = 1.0
-    draws: int = 400
-    estimator: str = "quadratic"
-    mmd_weight: float = 1.0
-    depth: int = 2
-    epochs: int = 100
-
-    def __post_init__(self) -> None:
-        check_choice("transfer.strategy", self.strategy, ("auto", *STRATEGIES))
-        check_choice("transfer.estimator", self.estimator, ESTIMATORS)
-        check_number("transfer.doubt", self.doubt, 0, 10)
-        check_number("transfer.mmd_weight", self.mmd_weight, low=0)
-        for name, low, high in (("draws", 40, 1e4), ("depth", 1, 8), ("epochs", 1, 1e5)):
-            self.__dict__[name] = check_count(f"transfer.{name}", getattr(self, name), low, high)
-        if isinstance(self.align, str):
-            self.__dict__["align"] = [self.align]
 
     def fit(
         self,
@@ -135,15 +142,18 @@ class _Run:
         if strategy == "auto":
             strategy = "source_only" if self.obstacle else "mmd"
             if self.obstacle:
-                warn(f"The source model is used unchanged, because {self.obstacle}.")
+                warn(f"The source model is used unchanged, because {self.obstacle}.", code="source_unchanged")
         warn(
             "The new grade has no lives, so neither the adapted nor the source-only prediction is "
             "validated. Matching the grades helps if they only look different (etch, instrument), "
-            "and hides the difference if it is real. Test three specimens or more to find out."
+            "and hides the difference if it is real. Test three specimens or more to find out.",
+            code="not_validated",
         )
         model = self._final(strategy, frame, None)
-        facts = model.facts | {"caveat": "not validated: this grade has no test lives"}
-        return Adaptation(replace(model, facts=facts), strategy, matching=self.matching)
+        caveat = RowNote("not_validated", "not validated: this grade has no test lives")
+        model = replace(model, facts=model.facts | {"caveat": caveat.text})
+        model = replace(model, caveats=[*model.caveats, caveat])
+        return Adaptation(model, strategy, matching=self.matching)
 
     def with_lives(
         self, frame: pd.DataFrame, lives: Lives, test: np.ndarray, validate: bool
@@ -221,8 +231,9 @@ class _Run:
             model = self.matching.fit(strategy, final=True)
             self._warn_of_matching(strategy, self.matching)
         kept = {key: model.facts[key] for key in ("model", "form", "risk_sd")}
-        model = replace(model, facts=kept | {"strategy": strategy})
-        if model.draws is None:
+        caveats = [note for note in model.caveats if note.code != "not_validated"]
+        model = replace(model, facts=kept | {"strategy": strategy}, strategy=strategy, caveats=caveats)
+        if not model.has_intervals:
             return model
         # The mismatch that can be seen, in lives or else between the two readings of the grade.
         if lives is not None:
@@ -233,17 +244,18 @@ class _Run:
             rival = self._trial(other, frame, Lives(np.zeros(len(frame))))
             mismatch = np.mean(model.risk(frame) - rival.risk(frame))
         spread = float(np.hypot(self.settings.doubt, mismatch))
-        shifts = model.draws.shifts + spread * rng.standard_normal(len(model.draws.coefficients))
-        facts = model.facts | {"added_doubt": spread}
-        return replace(model, draws=replace(model.draws, shifts=shifts), facts=facts)
+        draws = len(model.life(frame.iloc[:1], 0.5, draws=True))
+        model = model.widened(spread * rng.standard_normal(draws))
+        return replace(model, facts=model.facts | {"added_doubt": spread})
 
     def _warn_of_matching(self, strategy: str, matching: Matching) -> None:
         if strategy == "mmd" and (guard := matching.autoencoded[2]):
-            warn(f"The autoencoder was stopped early, at its last sound state, to prevent {guard}.")
+            warn(f"The autoencoder was stopped early, at its last sound state, to prevent {guard}.", code="autoencoder_stopped")
         if self.settings.align is None and not matching.source.image_columns:
             warn(
                 f"These columns were mapped onto the source's values: {listed(matching.columns)}. "
-                "A test condition such as stress should not be: name the others in transfer.align."
+                "A test condition such as stress should not be: name the others in transfer.align.",
+                code="columns_aligned",
             )
 
 
@@ -257,10 +269,11 @@ def _check_tests(lives: Lives, strategy: str) -> None:
     if not lives.failures:
         warn(
             "No specimen of the new grade failed, so the tests give only a lower limit on life. "
-            "Use the intervals' low ends: all else rests on the prior."
+            "Use the intervals' low ends: all else rests on the prior.",
+            code="no_failures",
         )
-    elif len(lives) < FEWEST_TESTS:
-        warn(f"With fewer than {FEWEST_TESTS} tests, the prediction rests mostly on the prior.")
+    elif lives.specimens < FEWEST_TESTS:
+        warn(f"With fewer than {FEWEST_TESTS} tests, the prediction rests mostly on the prior.", code="few_failures")
 
 
 def _choose(comparison: dict[str, Validation]) -> str:
@@ -270,7 +283,7 @@ def _choose(comparison: dict[str, Validation]) -> str:
     groups = cautious.lives.groups
     if groups < FEWEST_GROUPS_TO_SWITCH or cautious.lives.failures < FEWEST_TESTS:
         return CAUTIOUS
-    needed = t.ppf(_SWITCH_CONFIDENCE, groups - 1)
+    needed = stdtrit(groups - 1, _SWITCH_CONFIDENCE)
     winners = [
         name
         for name, rival in comparison.items()

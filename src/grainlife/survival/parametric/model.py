@@ -38,7 +38,7 @@ class ParametricModel(LifeModel):
         return DISTRIBUTIONS[self.distribution]
 
     def plug_in(self) -> Self:
-        return replace(self, averaged=0)
+        return replace(self, averaged=0) if self.averaged else self
 
     def design(self, frame: pd.DataFrame, draws: bool = False) -> np.ndarray:
         z = self._encoded(frame, draws)

@@ -19,7 +19,7 @@ _ROLES = {
     "data.id": "specimen",
     "data.image": "micrograph",
     "data.pixel_size": "um_per_px",
-    "data.covariates": ["stress_MPa"],
+    "data.stress": "stress_MPa",
 }
 
 
@@ -38,7 +38,8 @@ def run(cfg: DictConfig, job: Job) -> None:
         shared["data.table"] = job.folder / "inputs" / f"{table}.csv"
         return load_config(words, values | shared)
 
-    fit.run(step("fit", "dp780", ("model", "trainer", "images", "features", "times"), _ROLES), job)
+    sections = ("model", "trainer", "images", "features", "times", "level", "percents")
+    fit.run(step("fit", "dp780", sections, _ROLES), job)
     job.summary.insert(0, "1. Fit DP780 (model.ckpt; what to prepare is in inputs/).")
     source = {"checkpoint": job.folder / "model.ckpt"}
     tuned = job.step("finetune", step("finetune", "dp980", ("transfer", "trainer"), source))

@@ -1,0 +1,232 @@
+"""`grainlife.fit` and `grainlife.load`: the commands' work, from Python and without Hydra."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import pandas as pd
+
+from grainlife.io.checkpoint import Checkpoint, load_checkpoint, save_checkpoint
+from grainlife.monitor import Monitor
+from grainlife.pipeline.defaults import chosen, group_defaults, overridden
+from grainlife.pipeline.fine_tuning import TuningSettings, finetune_table
+from grainlife.pipeline.fitting import fit_table
+from grainlife.pipeline.prediction import Answers, predict_table
+from grainlife.pipeline.settings import Asked, FitSettings, estimator_from, settings_from
+from grainlife.pipeline.stored_tests import stored_view, strength_of_tests
+from grainlife.problems import Finding, InputError
+from grainlife.survival import LifeModel, Training
+from grainlife.survival.estimators import LifeEstimator
+from grainlife.transfer import Transfer
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Rows: TypeAlias = pd.DataFrame | str | Path
+Option: TypeAlias = str | Sequence[str] | Mapping[str, Any] | None
+
+
+def _data(option: str, rows: Rows, keys: Mapping[str, Any]) -> dict[str, Any]:
+    if not isinstance(rows, pd.DataFrame | str | Path):
+        raise InputError(f"Give a data frame or the path of a table, not {type(rows).__name__}.")
+    return overridden(group_defaults("data", option), keys, "data") | {"table": rows}
+
+
+@dataclass(frozen=True, repr=False)
+class Model:
+    """A fitted life model, as `fit` and `load` return it and as model.ckpt holds it.
+
+    Args:
+        checkpoint: the model with its column roles, image settings and warnings.
+
+    >>> tests = pd.DataFrame({"MPa": [400, 400, 200, 200], "cycles": [1e4, 4e4, 1e6, 4e6]})
+    >>> model = fit(tests, time="cycles", stress="MPa")
+    >>> round(model.metrics["stress_exponent"], 2)
+    6.64
+    >>> list(model.predict(pd.DataFrame({"MPa": [300]})).columns[:4])
+    ['row', 'risk', 'median_life', 'median_life_low']
+    """
+
+    checkpoint: Checkpoint
+
+    def __repr__(self) -> str:
+        return f"<grainlife.Model: {self.life_model.facts['model']}, {len(self.warnings)} warnings>"
+
+    @property
+    def life_model(self) -> LifeModel:
+        """The model beneath, which takes covariates and image features as numbers."""
+        return self.checkpoint.model
+
+    @property
+    def metrics(self) -> dict[str, Any]:
+        """Held-out figures and parameters, by the names of metrics.json."""
+        return self.checkpoint.metrics or self.life_model.facts
+
+    @property
+    def warnings(self) -> list[Finding]:
+        """The doubts raised when it was made, each with a `code` and a `message`."""
+        return self.checkpoint.findings
+
+    def _answers(self, rows: Rows, asked: Asked, data: Mapping[str, Any]) -> Answers:
+        return predict_table(self.checkpoint, _data("new_rows", rows, data), asked, Monitor())
+
+    def predict(
+        self,
+        rows: Rows,
+        times: Sequence[float] | None = None,
+        *,
+        level: float | None = None,
+        percents: Sequence[float] | None = None,
+        **data: Any,
+    ) -> pd.DataFrame:
+        """Lives and reliabilities with intervals and warnings, as in predictions.csv.
+
+        Args:
+            rows: a data frame, or the path of a table. Image cells are paths.
+            times, level, percents: as in `fit`; by default the model's own.
+            **data: `data.` keys of task=predict, such as `stress="MPa"` for a renamed column.
+        """
+        return self._answers(rows, Asked.of(times, level, percents), data).predictions
+
+    def strength(
+        self,
+        times: Sequence[float] | None = None,
+        rows: Rows | None = None,
+        *,
+        level: float | None = None,
+        percents: Sequence[float] | None = None,
+        **data: Any,
+    ) -> pd.DataFrame:
+        """The stress that each of `times` is reached at, for each series, as in strength.csv.
+
+        Other covariates take their typical values among `rows`, by default among the tests.
+        """
+
+        if not self.life_model.roles.stress:
+            raise InputError("A strength needs a model that was fitted with stress=COLUMN.")
+        asked = Asked.of(times, level, percents)
+        if rows is None:
+            return strength_of_tests(self.checkpoint, asked)
+        strength = self._answers(rows, asked, data).strength
+        if strength is None:
+            raise InputError("Give times above 0 to find strengths at.")
+        return strength
+
+    def finetune(
+        self,
+        tests: Rows,
+        *,
+        transfer: Option | Transfer = "auto",
+        times: Sequence[float] | None = None,
+        level: float | None = None,
+        percents: Sequence[float] | None = None,
+        trainer: Mapping[str, Any] | None = None,
+        seed: int = 0,
+        keep_rows: bool = True,
+        **data: Any,
+    ) -> "Model":
+        """A new model, adapted to another grade. This one is not changed.
+
+        Args:
+            tests: the new grade's rows, with few lives or none.
+            transfer: a strategy's name, `transfer.` keys, or a `Transfer`.
+            times, level, percents, trainer, seed, keep_rows: as in `fit`.
+            **data: `data.` keys of task=finetune. Roles are inherited from this model.
+        """
+        if not isinstance(transfer, Transfer):
+            transfer = settings_from(Transfer, "transfer", chosen("transfer", transfer, "auto"))
+        training = settings_from(Training, "trainer", trainer or {})
+        settings = TuningSettings(transfer=transfer, training=training, seed=seed, keep_rows=keep_rows)
+        given, asked = _data("new_grade", tests, data), Asked.of(times, level, percents)
+        tuned = finetune_table(self.checkpoint, given, settings, asked, Monitor())
+        return Model(tuned.answers.checkpoint)
+
+    def plot(self) -> "Figure":
+        """The S-N diagram or, without a stress, the reliability curves: a matplotlib figure."""
+        from grainlife.report.life_curves import reliability_figure
+        from grainlife.report.sn_diagram import sn_figure
+
+        view = stored_view(self.checkpoint)
+        figure = sn_figure(view) if self.life_model.roles.stress else None
+        figure = figure or reliability_figure(view)
+        if figure is None:
+            raise InputError("This model has no curve to draw.")
+        return figure
+
+    def save(self, path: str | Path) -> None:
+        """Write the checkpoint to `path`, for `load`, task=predict and task=finetune."""
+        save_checkpoint(path, self.checkpoint)
+
+
+def fit(
+    tests: Rows,
+    *,
+    time: str,
+    event: str | None = None,
+    model: Option | LifeEstimator = "auto",
+    times: Sequence[float] | None = None,
+    level: float = 0.9,
+    percents: Sequence[float] = (),
+    features: Option = "default",
+    images: Mapping[str, Any] | None = None,
+    trainer: Mapping[str, Any] | None = None,
+    folds: int = 5,
+    seed: int = 0,
+    keep_rows: bool = True,
+    **data: Any,
+) -> Model:
+    """Fit a life model and judge it on held-out tests, exactly as task=fit does.
+
+    Args:
+        tests: a data frame with a row for each test, or the path of a table. Image cells are
+            paths, relative to the working folder or to that table.
+        time: the column of lives.
+        event: the column that says failed or run-out; all failed if omitted.
+        model: a name such as "weibull", keys such as `{"name": "weibull", "penalty": 0}`, or an
+            estimator of `grainlife.survival`.
+        times: for the reliability columns and strengths; by default three round times.
+        level: of the two-sided intervals.
+        percents: B-lives beyond B10, such as `[1, 2.3]`.
+        features: image features, by name, as a list of names, or as `features.` keys.
+        images: `images.` keys, which say how micrographs are cropped and segmented.
+        trainer: `trainer.` keys, for networks.
+        folds: for the held-out figures.
+        seed: one seed gives one result.
+        keep_rows: keep the training rows in the model, for fine-tuning and plots.
+        **data: every other `data.` key by its own name, such as `stress`, `temperature`,
+            `series`, `covariates`, `image`, `group`, `weight` or `last_intact`.
+
+    >>> model = fit(pd.DataFrame({"hours": [520, 760, 905, 1180, 1490]}), time="hours")
+    >>> round(model.metrics["shape"], 2)
+    3.2
+    """
+    if not isinstance(model, LifeEstimator):
+        model = estimator_from(chosen("model", model, "auto"))
+    settings = FitSettings(
+        estimator=model,
+        images=chosen("images", images, "default"),
+        features=chosen("features", features, "default"),
+        training=settings_from(Training, "trainer", trainer or {}),
+        folds=folds,
+        seed=seed,
+        keep_rows=keep_rows,
+    )
+    data = _data("lives", tests, data | {"time": time, "event": event})
+    fitted = fit_table(data, settings, Asked.of(times, level, percents), Monitor())
+    return Model(fitted.answers.checkpoint)
+
+
+def load(path: str | Path) -> Model:
+    """Open a checkpoint, whether a command or `Model.save` wrote it. No code in it is run.
+
+    Args:
+        path: the file, such as run/model.ckpt.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     fit(pd.DataFrame({"hours": [520, 760, 905]}), time="hours").save(f"{folder}/m.ckpt")
+    ...     load(f"{folder}/m.ckpt").metrics["n"]
+    3
+    """
+    return Model(load_checkpoint(path))

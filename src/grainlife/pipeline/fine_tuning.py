@@ -1,0 +1,226 @@
+"""From a checkpoint and a table of a new grade to an adapted checkpoint and its answers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from grainlife.io.checkpoint import Checkpoint
+from grainlife.io.tables.specimens import column_roles, tested_rows
+from grainlife.io.tables.table import Table
+from grainlife.monitor import Monitor
+from grainlife.pipeline.conditions import DESCRIPTORS, with_new_descriptors
+from grainlife.pipeline.fitting import labelled_parameters, parameter_metrics
+from grainlife.pipeline.new_rows import inheritable, inherited, read_new_rows, with_columns
+from grainlife.pipeline.prediction import Answers, answer, as_asked, by_table_row, repeat_warnings
+from grainlife.pipeline.reading import Reading, open_table, read_tested
+from grainlife.pipeline.settings import Asked, round_times
+from grainlife.problems import InputError, check_choice, collected, notice, warn
+from grainlife.survival import CoxLinear, LifeModel, Training, Validation
+from grainlife.survival.predictions import LIVES
+from grainlife.transfer import Adaptation, Transfer
+from grainlife.transfer.difference import Difference, grade_difference
+
+
+@dataclass(frozen=True, kw_only=True)
+class TuningSettings:
+    transfer: Transfer
+    training: Training
+    seed: int = 0
+    keep_rows: bool = True
+
+    def __post_init__(self) -> None:
+        check_choice("keep_rows", self.keep_rows, (True, False))
+
+
+@dataclass(frozen=True)
+class FineTuned:
+    answers: Answers
+    source: LifeModel
+    adaptation: Adaptation
+    difference: Difference | None
+    parameters: pd.DataFrame
+
+
+def finetune_table(
+    start: Checkpoint,
+    given: Mapping[str, Any],
+    settings: TuningSettings,
+    asked: Asked,
+    monitor: Monitor,
+) -> FineTuned:
+    """`given` holds the run's `data.` keys, of which `table` is a path or a data frame."""
+    start = with_columns(start)
+    with collected() as findings:
+        reading, data = _read(start, given, monitor)
+        source = replace(start.model, roles=reading.roles)
+        adaptation = _adapt(source, start, reading, settings, monitor)
+        _warn_of_validation(adaptation, reading)
+        repeat_warnings(start, "Of the source model")
+    findings.repeat()
+    model, tests = adaptation.model, reading.tested.training if reading.tested else None
+    described = {k: v for k, v in inheritable(data).items() if k in ("series", *DESCRIPTORS)}
+    kept = {key: value for key, value in start.data.items() if key not in ("series", *DESCRIPTORS)}
+    checkpoint = replace(
+        start,
+        model=model,
+        data=inheritable(data) | kept | described,
+        times=round_times(tests.lives) if tests else start.times,
+        source=start.source if settings.keep_rows else None,
+        new_tests=tests if settings.keep_rows else None,
+    )
+    if not model.roles.series:
+        checkpoint.data.pop("series", None)
+    checkpoint = as_asked(checkpoint, asked).with_findings(findings.warnings)
+    difference = grade_difference(start.source, reading.usable, settings.seed)
+    parameters = labelled_parameters(model, tests, checkpoint.level) if tests else pd.DataFrame()
+    metrics = _metrics(reading, adaptation, difference, settings.seed)
+    metrics |= parameter_metrics(model, parameters) | {"level": checkpoint.level}
+    answers = answer(replace(checkpoint, metrics=metrics), reading)
+    if tests is None:
+        unchanged = by_table_row(source.predict(reading.usable), reading.specimens)
+        table = answers.predictions
+        for name in LIVES:
+            table.insert(len(table.columns) - 1, f"source_only_{name}", unchanged[name])
+    return FineTuned(answers, source, adaptation, difference, parameters)
+
+
+def _read(
+    start: Checkpoint, given: Mapping[str, Any], monitor: Monitor
+) -> tuple[Reading, dict[str, Any]]:
+    table = open_table(given)
+    # One number for the source's strength or load ratio says nothing of another grade.
+    numbers = [key for key in DESCRIPTORS if isinstance(start.data.get(key), int | float)]
+    for key in (key for key in numbers if given.get(key) is None):
+        notice(
+            f"The source had data.{key}={start.data[key]}. Give that key to state the new grade's.",
+            code="descriptor_not_inherited",
+        )
+    own = replace(start, data={k: v for k, v in start.data.items() if k not in numbers})
+    data = inherited(own, table, given)
+    tested = _tested_rows(start, table, data)
+    roles = with_new_descriptors(start.model.roles, data)
+    reading = read_new_rows(start, table, data, roles, monitor)
+    if (tested & reading.specimens.usable).any():
+        reading = replace(reading, tested=read_tested(reading.specimens, data, tested, None))
+    return reading, data
+
+
+def _adapt(
+    source: LifeModel,
+    start: Checkpoint,
+    reading: Reading,
+    settings: TuningSettings,
+    monitor: Monitor,
+) -> Adaptation:
+    tested, untested = reading.tested, None
+    if tested:
+        others = reading.specimens.usable.copy()
+        others[tested.table_rows] = False
+        untested = reading.specimens.frame[others] if others.any() else None
+    with monitor.progress("Adapting") as progress:
+        training = replace(
+            settings.training,
+            log=lambda values, step: monitor.scalars(values, step, "final"),
+            progress=progress,
+        )
+        return settings.transfer.fit(
+            source,
+            tested.tests.frame if tested else reading.usable,
+            tested.tests.lives if tested else None,
+            source=start.source,
+            untested=untested,
+            test=tested.held_out if tested else None,
+            seed=settings.seed,
+            training=training,
+        )
+
+
+def _warn_of_validation(adaptation: Adaptation, reading: Reading) -> None:
+    if adaptation.validation is None and reading.tested:
+        warn(
+            "Nothing could be held out: that needs three tests, in two or more groups.",
+            code="not_validated",
+        )
+    if adaptation.gain_over_source < -2:
+        warn(
+            "The unchanged source model predicts held-out lives better than the adapted one.",
+            code="adapting_did_harm",
+        )
+
+
+def _metrics(
+    reading: Reading, adaptation: Adaptation, difference: Difference | None, seed: int
+) -> dict[str, Any]:
+    lives, held_out = reading.tested.tests.lives if reading.tested else None, adaptation.validation
+    metrics: dict[str, Any] = {
+        "n": len(reading.usable) if lives is None else lives.specimens,
+        "failures": 0 if lives is None else lives.failures,
+        "c_index": held_out.c_index if held_out else None,
+        "ibs": held_out.ibs if held_out else None,
+        "linear_c_index": _linear_c_index(held_out, seed),
+        "strategy": adaptation.strategy,
+        "strategies": {
+            name: {"ibs": one.ibs, "c_index": one.c_index}
+            for name, one in adaptation.comparison.items()
+        },
+    }
+    if doubt := adaptation.model.facts.get("added_doubt"):
+        metrics["added_doubt"] = doubt
+    if difference:
+        metrics |= {"mmd_squared": difference.mmd_squared, "mmd_p": difference.p_value}
+        metrics["shift"] = difference.shifts.to_dict()
+    return metrics
+
+
+def _tested_rows(checkpoint: Checkpoint, table: Table, data: dict[str, Any]) -> np.ndarray:
+    """The rows that have a life. A column that went missing must not pass for "not tested"."""
+    roles = column_roles(data)
+    time, event = roles.get("time"), roles.get("event")
+    for role, key in ((time, "data.time"), (event, "data.event")):
+        if role is not None:
+            table.column(role, key)
+    if time is None or table.blanks(time).all():
+        if data.get("time") != "none":
+            _check_no_lives(checkpoint, table, time, event)
+        return np.zeros(len(table), dtype=bool)
+    for role in ("event", "entry", "weight", "group", "last_intact", "start"):
+        if role in checkpoint.data and data.get(role) is None:
+            missing = f"{table.path} has no column {checkpoint.data[role]!r} (data.{role})"
+            if role == "start":
+                raise InputError(f"{missing}. Name it, or set data.start=none if lives are days.")
+            if role == "event":
+                raise InputError(f"{missing}. Name it, or set data.event=none if all failed.")
+            notice(f"{missing}, so the new grade is fitted without it.", code="role_dropped")
+    return tested_rows(table, data)
+
+
+def _check_no_lives(checkpoint: Checkpoint, table: Table, time: str | None, event: str | None) -> None:
+    if "time" not in checkpoint.data and time is None:
+        raise InputError(
+            "This checkpoint does not name the column of lives. Set data.time and data.event, or "
+            "data.time=none if the new grade has no lives."
+        )
+    expected = time or checkpoint.data["time"]
+    if event is not None and not table.blanks(event).all():
+        raise InputError(
+            f"{table.path} has {event!r} but no lives in a column {expected!r}. "
+            "Name its lives with data.time, or set data.time=none."
+        )
+    notice(
+        f"{table.path.name} has no lives in a column {expected!r}, so it is taken to have none. "
+        "If it has, name them with data.time.",
+        code="no_lives",
+    )
+
+
+def _linear_c_index(held_out: Validation | None, seed: int) -> float | None:
+    """Linear Cox on the new grade alone, where every fold leaves it a failure to learn from."""
+    if held_out is None:
+        return None
+    try:
+        return held_out.beside(CoxLinear(draws=0), seed=seed).c_index
+    except InputError:
+        return None

@@ -1,0 +1,83 @@
+"""From a table of tests, with its micrographs, to a checkpoint and its answers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from grainlife.io.checkpoint import Checkpoint
+from grainlife.monitor import Monitor
+from grainlife.pipeline.assessment import held_out_metrics, proportional_hazards_check
+from grainlife.pipeline.new_rows import inheritable
+from grainlife.pipeline.prediction import Answers, answer, as_asked
+from grainlife.pipeline.reading import read_for_fit
+from grainlife.pipeline.settings import Asked, FitSettings, round_times
+from grainlife.pipeline.training import Trained, train_and_validate
+from grainlife.problems import collected
+from grainlife.survival import LifeModel
+from grainlife.survival.summaries import effect_table, parameter_table, typical_rows
+from grainlife.survival.training_rows import LifeTests
+from grainlife.transfer.source import SourceRows
+
+
+@dataclass(frozen=True)
+class Fitted:
+    answers: Answers
+    trained: Trained
+    parameters: pd.DataFrame
+    """A row for each series or stratum."""
+    effects: pd.DataFrame
+
+
+def fit_table(
+    data: Mapping[str, Any], settings: FitSettings, asked: Asked, monitor: Monitor
+) -> Fitted:
+    """`data` holds the `data.` keys, of which `table` is a path or a data frame."""
+    with collected() as findings:
+        reading = read_for_fit(data, settings, monitor)
+        trained = train_and_validate(reading, settings, monitor)
+        assert reading.tested is not None
+        model, tests, lives = trained.model, reading.tested.training, reading.tested.tests.lives
+        metrics: dict[str, Any] = {"n": lives.specimens, "failures": lives.failures}
+        metrics |= held_out_metrics(trained, reading, settings.seed) | model.facts
+        metrics |= proportional_hazards_check(model, tests)
+    findings.repeat()
+    source = SourceRows.of(
+        settings.estimator,
+        tests.frame,
+        tests.lives,
+        strata=reading.specimens.roles.get("strata"),
+        image_columns=reading.specimens.image_columns,
+        roles=reading.roles,
+    )
+    checkpoint = Checkpoint(
+        model=model,
+        covariates=reading.plain_covariates,
+        data=inheritable(data),
+        times=round_times(tests.lives),
+        images=reading.images.state if reading.images else None,
+        source=source if settings.keep_rows else None,
+    )
+    checkpoint = as_asked(checkpoint, asked).with_findings(findings.warnings)
+    parameters = labelled_parameters(model, tests, checkpoint.level)
+    effects = effect_table(model, checkpoint.level)
+    metrics |= parameter_metrics(model, parameters) | {"level": checkpoint.level}
+    metrics["life_factors"] = effects.to_dict("records")
+    answers = answer(replace(checkpoint, metrics=metrics), reading)
+    return Fitted(answers, trained, parameters, effects)
+
+
+def labelled_parameters(model: LifeModel, tests: LifeTests, level: float) -> pd.DataFrame:
+    """The parameters at each series' or stratum's typical test, indexed by its label."""
+    typical = typical_rows(model, tests.frame)
+    table = parameter_table(model, typical, level)
+    return table.set_axis(typical[model.strata_column]) if model.strata_column in typical else table
+
+
+def parameter_metrics(model: LifeModel, parameters: pd.DataFrame) -> dict[str, Any]:
+    if parameters.empty:
+        return {}
+    if len(parameters) == 1:
+        return dict(parameters.iloc[0].to_dict())
+    return {"by_series" if model.roles.series else "by_stratum": parameters.to_dict("index")}

@@ -1,0 +1,155 @@
+"""A model's answers for the rows of a table: predictions.csv and strength.csv."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from grainlife.io.checkpoint import Checkpoint
+from grainlife.io.tables.specimens import Specimens
+from grainlife.io.tables.table import Table
+from grainlife.monitor import Monitor
+from grainlife.pipeline.new_rows import inherited, read_new_rows, with_columns
+from grainlife.pipeline.reading import Reading, open_table
+from grainlife.pipeline.settings import Asked
+from grainlife.problems import InputError, notice, warn
+from grainlife.survival import LifeModel
+from grainlife.survival.predictions import Predictions, predict
+from grainlife.survival.strength import strength_table
+from grainlife.survival.summaries import typical_rows
+
+_ROW_WARNINGS = {
+    "outside_range": "have a covariate outside the training range",
+    "unseen_category": "have a category that training never saw",
+    "unseen_stratum": "are in a stratum that was not fitted, and have no curve",
+    "unseen_series": "are in a series that was not fitted, and have the curve of all together",
+    "slope_unknown": "have no life, as the failures do not show how life changes toward them",
+    "only_run_outs": "have only low ends, as only run-outs speak for them",
+    "no_interval": "have no interval, as none is known to hold with so few failures",
+    "in_gap": "have a blank life, which falls in a gap between the failures where this model "
+    "knows nothing (use data.stress with model=auto)",
+    "beside_gap": "have a life that may be anywhere in a wide gap between two failures",
+    "before_first_failure": "have a life as early as the first failure seen, or earlier",
+    "extrapolated": "rest on the distribution's shape holding past the last test",
+    "reliability_blank": "have a blank reliability, at a time past the last test",
+    "not_reached": "have a blank life, as the curve does not fall that far within the tests "
+    "(model=weibull extrapolates)",
+}
+
+
+@dataclass(frozen=True)
+class Answers:
+    """`checkpoint` holds the times, level and percents that were used."""
+
+    checkpoint: Checkpoint
+    reading: Reading
+    predictions: pd.DataFrame
+    """One row for each row of the table, in its order."""
+    typical: pd.DataFrame
+    """One row of covariates for each series or stratum."""
+    strength: pd.DataFrame | None
+
+    @property
+    def model(self) -> LifeModel:
+        return self.checkpoint.model
+
+    @property
+    def life_unit(self) -> str:
+        return life_unit(self.checkpoint.data | self.reading.specimens.roles)
+
+
+def life_unit(data: Mapping[str, Any]) -> str:
+    """What lives are measured in, as far as the table says: the name of their column."""
+    return "days" if data.get("start") else data.get("time", "time")
+
+
+def as_asked(checkpoint: Checkpoint, asked: Asked) -> Checkpoint:
+    given = {key: value for key, value in vars(asked).items() if value is not None}
+    return replace(checkpoint, **given)
+
+
+def answer(checkpoint: Checkpoint, reading: Reading) -> Answers:
+    """Predict every row, and bring the rows' warnings, counted, to the top."""
+    model, specimens = checkpoint.model, reading.specimens
+    times, level, percents = checkpoint.times, checkpoint.level, checkpoint.percents
+    found = predict(model, reading.usable, times, level, percents)
+    _warn_of_rows(found, len(specimens.table))
+    typical = typical_rows(model, reading.usable)
+    strength = None
+    if model.roles.stress and any(times):
+        strength = strength_table(model, typical, times, level, percents)
+    return Answers(checkpoint, reading, by_table_row(found.table, specimens), typical, strength)
+
+
+def by_table_row(found: pd.DataFrame, specimens: Specimens) -> pd.DataFrame:
+    """Predictions for the usable rows, spread over all rows and labelled."""
+    table = specimens.table
+    found = found.set_axis(np.flatnonzero(specimens.usable)).reindex(range(len(table)))
+    notes = found["warning"].fillna("no prediction: a covariate is blank (data.missing=drop)")
+    if specimens.image_warnings:
+        pairs = zip(notes, specimens.image_warnings, strict=True)
+        notes = ["; ".join(filter(None, pair)) for pair in pairs]
+    found["warning"] = notes
+    if name := specimens.roles.get("id"):
+        heading = f"{name}_id" if name in [*found, "row"] else name
+        found.insert(0, heading, table.text(name, blank=True))
+    found.insert(0, "row", table.rows)
+    return found
+
+
+def _warn_of_rows(found: Predictions, rows: int) -> None:
+    counts = Counter(code for notes in found.notes for code in {note.code for note in notes})
+    for code, meaning in _ROW_WARNINGS.items():
+        if counts[code]:
+            warn(f"{counts[code]} of {rows} rows {meaning}. See the warning column.", code=code)
+    if counts["imputed"]:
+        notice(
+            f"{counts['imputed']} rows were predicted with an imputed covariate; intervals ignore "
+            "that.",
+            code="predicted_with_imputed",
+        )
+
+
+def repeat_warnings(checkpoint: Checkpoint, prefix: str) -> None:
+    for found in checkpoint.findings:
+        warn(f"{prefix}: {found.message}", code=found.code)
+
+
+def read_for_prediction(
+    checkpoint: Checkpoint, table: Table, given: Mapping[str, Any], monitor: Monitor
+) -> Reading:
+    data, roles = inherited(checkpoint, table, given), checkpoint.model.roles
+    if "series" in checkpoint.data and data.get("series") is None:
+        raise InputError(
+            f"{table.path} has no column {checkpoint.data['series']!r}. Name its series with "
+            "data.series, or set data.series=none for a series that was not tested."
+        )
+    return read_new_rows(checkpoint, table, data, roles, monitor)
+
+
+def predict_table(
+    checkpoint: Checkpoint, given: Mapping[str, Any], asked: Asked, monitor: Monitor
+) -> Answers:
+    """`given` holds the run's `data.` keys, of which `table` is a path or a data frame."""
+    checkpoint = as_asked(with_columns(checkpoint), asked)
+    reading = read_for_prediction(checkpoint, open_table(given), given, monitor)
+    repeat_warnings(checkpoint, "When the model was made")
+    return answer(checkpoint, reading)
+
+
+def reliability_draws(
+    checkpoint: Checkpoint, table: Table, times: Sequence[float], monitor: Monitor
+) -> np.ndarray:
+    """Shape (draws, rows, times); NaN where the model cannot say. Draw k is always one model."""
+    checkpoint = with_columns(checkpoint)
+    specimens = read_for_prediction(checkpoint, table, {}, monitor).specimens
+    for row, notes in checkpoint.model.row_notes(specimens.frame).items():
+        for note in notes:
+            warn(f"{table.place(row)}: {note.text}.", code=note.code)
+    for row, text in enumerate(specimens.image_warnings):
+        if text:
+            warn(f"{table.place(row)}: {text}", code="doubtful_image")
+    return checkpoint.model.reliability(specimens.frame, np.asarray(times), draws=True)

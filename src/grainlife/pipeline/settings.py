@@ -1,0 +1,74 @@
+"""What a fit or a prediction is asked for, as checked plain data."""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+
+from grainlife.problems import InputError, check_choice, check_count, check_number
+from grainlife.survival import Lives, Training
+from grainlife.survival.estimators import MODELS, LifeEstimator
+
+Settings = TypeVar("Settings")
+
+
+def settings_from(kind: Callable[..., Settings], group: str, keys: Mapping[str, Any]) -> Settings:
+    """The settings class `kind`, filled from the keys of the config group of that name."""
+    values = {key: value for key, value in keys.items() if key != "name"}
+    if unknown := set(values) - set(inspect.signature(kind).parameters):
+        raise InputError(f"{group}.{min(unknown)} is not a setting here; see --help.")
+    return kind(**values)
+
+
+def estimator_from(keys: Mapping[str, Any]) -> LifeEstimator:
+    """The estimator that the `model.` keys describe."""
+    return settings_from(MODELS[check_choice("model.name", keys["name"], MODELS)], "model", keys)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitSettings:
+    estimator: LifeEstimator
+    images: dict[str, Any]
+    features: dict[str, Any]
+    training: Training = field(default_factory=Training)
+    folds: int = 5
+    seed: int = 0
+    keep_rows: bool = True
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "folds", check_count("folds", self.folds, 2, 100))
+        check_choice("keep_rows", self.keep_rows, (True, False))
+
+
+@dataclass(frozen=True)
+class Asked:
+    """The keys `times`, `level` and `percents`. None leaves one to the tests or the checkpoint."""
+
+    times: list[float] | None = None
+    level: float | None = None
+    percents: list[float] | None = None
+
+    @classmethod
+    def of(cls, times: Any, level: Any, percents: Any) -> "Asked":
+        return cls(
+            _each(times, lambda time: check_number("times", time, low=0)),
+            None if level is None else check_number("level", level, 0, 1, strict=True),
+            _each(percents, lambda share: check_number("percents", share, 0, 100, strict=True)),
+        )
+
+
+def _each(given: Any, check: Callable[[Any], float]) -> list[float] | None:
+    if given is None:
+        return None
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    return [check(value) for value in (given if several else [given])]
+
+
+def round_times(lives: Lives) -> list[float]:
+    """Round times near the quartiles of the failures."""
+    if not lives.failures:
+        return sorted(set(np.quantile(lives.time, [0, 0.5, 1], method="nearest").tolist()))
+    rounded = {float(f"{t:.2g}") for t in np.quantile(lives.time[lives.event], [0.25, 0.5, 0.75])}
+    return sorted({min(time, float(lives.time.max())) for time in rounded})

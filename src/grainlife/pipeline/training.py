@@ -1,0 +1,77 @@
+"""Train the final model, and the models of the folds that judge it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from grainlife.monitor import Monitor
+from grainlife.pipeline.reading import Reading
+from grainlife.pipeline.settings import FitSettings
+from grainlife.problems import notice
+from grainlife.survival import CoxLinear, LifeModel, Lives, Validation, cross_validate
+
+_MOST_BASELINES = 50
+"""With more series than this, linear Cox is no rival that anyone would try."""
+
+
+@dataclass(frozen=True)
+class Trained:
+    model: LifeModel
+    held_out: Validation | None
+    linear: Validation | None
+    """Linear Cox, on the same held-out rows."""
+
+
+def train_and_validate(reading: Reading, settings: FitSettings, monitor: Monitor) -> Trained:
+    tested, estimator, training = reading.tested, settings.estimator, settings.training
+    assert tested is not None
+    strata, split = reading.specimens.roles.get("strata"), tested.held_out.any()
+    parts = 1 if split else settings.folds + 1
+    with monitor.progress("Training") as progress:
+
+        def fit(part: int, frame: pd.DataFrame, lives: Lives) -> LifeModel:
+            """Part 0 is the final model, and the others are the folds."""
+            run = f"fold_{part}" if part else "final"
+            progress(part, parts)
+            watched = replace(
+                training,
+                log=lambda values, step: monitor.scalars(values, step, run),
+                progress=lambda done, total: progress(part * total + done, parts * total),
+            )
+            return (replace(estimator, draws=0) if part else estimator).fit(
+                frame,
+                lives,
+                strata=strata,
+                roles=reading.roles,
+                seed=settings.seed,
+                training=watched,
+                checks=not part,
+            )
+
+        model, tests = fit(0, tested.training.frame, tested.training.lives), tested.tests
+        held_out: Validation | None = None
+        if split:
+            held_out = Validation(tests.frame, tests.lives, [(model, np.flatnonzero(tested.held_out))])
+        else:
+            held_out = cross_validate(
+                estimator,
+                tests.frame,
+                tests.lives,
+                strata=strata,
+                folds=settings.folds,
+                seed=settings.seed,
+                fit=lambda fold, frame, lives: fit(fold + 1, frame, lives),
+            )
+    if training.resumed:
+        notice(
+            f"Resumed an interrupted run: {len(training.resumed)} networks were taken up again.",
+            code="resumed",
+        )
+    if held_out is None or type(estimator) is CoxLinear:
+        return Trained(model, held_out, held_out)
+    lives = tested.training.lives
+    if lives.inspected.any() or not lives.failures or len(model.strata) > _MOST_BASELINES:
+        return Trained(model, held_out, None)
+    rival = CoxLinear(ties=getattr(estimator, "ties", "efron"), draws=0)
+    return Trained(model, held_out, held_out.beside(rival, strata=strata, seed=settings.seed))
