@@ -137,7 +137,9 @@ class Model:
         if not isinstance(transfer, Transfer):
             transfer = settings_from(Transfer, "transfer", chosen("transfer", transfer, "auto"))
         training = settings_from(Training, "trainer", trainer or {})
-        settings = TuningSettings(transfer=transfer, training=training, seed=seed, keep_rows=keep_rows)
+        settings = TuningSettings(
+            transfer=transfer, training=training, seed=seed, keep_rows=keep_rows
+        )
         given, asked = _data("new_grade", tests, data), Asked.of(times, level, percents)
         tuned = finetune_table(self.checkpoint, given, settings, asked, Monitor())
         return Model(tuned.answers.checkpoint)

@@ -18,7 +18,7 @@ from grainlife.survival.model import Covariates
 
 
 def _lives(y: np.ndarray, weight: np.ndarray | None = None) -> Lives:
-    names = getattr(getattr(y, "dtype", None), "names", None) or ()
+    names = list(getattr(getattr(y, "dtype", None), "names", None) or [])
     if len(names) != 2 or y[names[0]].dtype != bool:
         raise InputError(
             "y must be a structured array of a boolean event and then a time, as "

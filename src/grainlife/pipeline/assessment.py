@@ -100,8 +100,14 @@ def proportional_hazards_check(model: LifeModel, tests: LifeTests) -> dict[str, 
         return {"proportional_hazards_p": None}
     check = proportional_hazards(z, lives.changed(strata=model.stratum_codes(tests.frame)))
     each = dict(zip(names, check.by_column.tolist(), strict=True))
-    if check.p_value < _SIGNIFICANT and assumed and not isinstance(model.baselines[0], IntervalBaseline):
-        drifting = [name for name, p in each.items() if p < 0.05] or [min(each, key=each.__getitem__)]
+    if (
+        check.p_value < _SIGNIFICANT
+        and assumed
+        and not isinstance(model.baselines[0], IntervalBaseline)
+    ):
+        drifting = [name for name, p in each.items() if p < 0.05] or [
+            min(each, key=each.__getitem__)
+        ]
         warn(
             f"The effect of {listed(drifting)} changes with age (p = {check.p_value:.2g}), which "
             "this model does not allow, so early lives such as B10 may be off. Compare "

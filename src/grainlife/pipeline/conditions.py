@@ -46,7 +46,9 @@ def roles_in(table: Table, data: Mapping[str, Any]) -> Roles:
 
 def with_new_descriptors(roles: Roles, data: Mapping[str, Any]) -> Roles:
     """A new grade may state a load ratio or a strength where the source did not."""
-    added = [key for key in DESCRIPTORS if _given(data, key) is not None and not getattr(roles, key)]
+    added = [
+        key for key in DESCRIPTORS if _given(data, key) is not None and not getattr(roles, key)
+    ]
     return replace(roles, **{key: f"data.{key}" for key in added})  # type: ignore[arg-type]
 
 

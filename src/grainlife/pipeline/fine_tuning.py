@@ -197,7 +197,9 @@ def _tested_rows(checkpoint: Checkpoint, table: Table, data: dict[str, Any]) -> 
     return tested_rows(table, data)
 
 
-def _check_no_lives(checkpoint: Checkpoint, table: Table, time: str | None, event: str | None) -> None:
+def _check_no_lives(
+    checkpoint: Checkpoint, table: Table, time: str | None, event: str | None
+) -> None:
     if "time" not in checkpoint.data and time is None:
         raise InputError(
             "This checkpoint does not name the column of lives. Set data.time and data.event, or "

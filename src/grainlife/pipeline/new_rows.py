@@ -66,8 +66,12 @@ def inherited(checkpoint: Checkpoint, table: Table, given: Mapping[str, Any]) ->
             code="masks_missing",
         )
     model = checkpoint.model
-    used = {"image": checkpoint.images, "strata": model.strata_column and not model.roles.series}
-    used |= {"stress": model.roles.stress, "temperature": model.roles.temperature}
+    used = {
+        "image": checkpoint.images is not None,
+        "strata": bool(model.strata_column and not model.roles.series),
+        "stress": bool(model.roles.stress),
+        "temperature": bool(model.roles.temperature),
+    }
     for role, value in used.items():
         if value and role not in column_roles(data):
             raise InputError(f"This model needs data.{role}. Name that column.")
@@ -96,7 +100,9 @@ def _plain_covariates(
     checkpoint: Checkpoint, table: Table, data: Mapping[str, Any], roles: Roles
 ) -> pd.DataFrame:
     wanted = list(checkpoint.covariates)
-    with_roles = {name_key(name) for key, name in column_roles(data).items() if key in roles.columns}
+    with_roles = {
+        name_key(name) for key, name in column_roles(data).items() if key in roles.columns
+    }
     sources = [name for name in as_list(data.get("covariates")) if name_key(name) not in with_roles]
     sources = sources or wanted
     if len(sources) != len(wanted):

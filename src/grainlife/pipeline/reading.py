@@ -58,7 +58,11 @@ class Reading:
     def plain_covariates(self) -> dict[str, str]:
         """The columns without a role that are no image features, and the type of each."""
         specimens = self.specimens
-        others = {*specimens.image_columns, *self.roles.columns.values(), specimens.roles.get("strata")}
+        others = {
+            *specimens.image_columns,
+            *self.roles.columns.values(),
+            specimens.roles.get("strata"),
+        }
         return {
             str(name): "number" if pd.api.types.is_numeric_dtype(column) else "category"
             for name, column in specimens.frame.items()
@@ -73,7 +77,11 @@ def open_table(data: Mapping[str, Any]) -> Table:
 
 
 def specimens_with_conditions(
-    table: Table, data: Mapping[str, Any], covariates: pd.DataFrame, roles: Roles, strata: str | None
+    table: Table,
+    data: Mapping[str, Any],
+    covariates: pd.DataFrame,
+    roles: Roles,
+    strata: str | None,
 ) -> Specimens:
     """`covariates` are the plain ones, and the conditions that have a role are added to them."""
     joined = covariates.join(physical_columns(table, data, roles))
@@ -132,7 +140,9 @@ def read_for_fit(data: Mapping[str, Any], settings: FitSettings, monitor: Monito
         if data.get("split"):
             learn_from[tested] &= ~held_out_rows(table.keep(tested), data["split"], lives)
         image_settings = ImageSettings(settings.images, settings.features, settings.seed)
-        images = add_images(specimens, data, monitor, settings=image_settings, learn_from=learn_from)
+        images = add_images(
+            specimens, data, monitor, settings=image_settings, learn_from=learn_from
+        )
         blocks = {name: Block(one.columns, one.components) for name, one in images.wide.items()}
         roles = replace(roles, blocks=blocks)
     return Reading(specimens, roles, images, read_tested(specimens, data, tested, strata))

@@ -29,7 +29,9 @@ class View:
 def _stored_tests(checkpoint: Checkpoint) -> LifeTests | None:
     if checkpoint.model.strategy:
         return checkpoint.new_tests
-    return LifeTests(checkpoint.source.frame, checkpoint.source.lives) if checkpoint.source else None
+    return (
+        LifeTests(checkpoint.source.frame, checkpoint.source.lives) if checkpoint.source else None
+    )
 
 
 def stored_view(checkpoint: Checkpoint) -> View:

@@ -52,7 +52,9 @@ def train_and_validate(reading: Reading, settings: FitSettings, monitor: Monitor
         model, tests = fit(0, tested.training.frame, tested.training.lives), tested.tests
         held_out: Validation | None = None
         if split:
-            held_out = Validation(tests.frame, tests.lives, [(model, np.flatnonzero(tested.held_out))])
+            held_out = Validation(
+                tests.frame, tests.lives, [(model, np.flatnonzero(tested.held_out))]
+            )
         else:
             held_out = cross_validate(
                 estimator,

@@ -120,7 +120,9 @@ def probability_paper(job: Target, view: View) -> None:
     if law is None or view.tests is None or not view.tests.lives.failures:
         return
     row = view.typical.iloc[:1]
-    times, failed = plotting_positions(adjusted_lives(model, view.tests.frame, view.tests.lives, row))
+    times, failed = plotting_positions(
+        adjusted_lives(model, view.tests.frame, view.tests.lives, row)
+    )
     if not len(times) or not times.min() > 0:
         return
     heights = law.quantile(failed)

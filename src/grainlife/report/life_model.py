@@ -85,7 +85,9 @@ def what_was_read(job: Target, reading: Reading) -> None:
         lives = tested.tests.lives
         run_outs = lives.specimens - lives.failures
         rows = "rows" if "entry" in roles else "tests"
-        job.say(f"Read {lives.specimens} {rows}: {lives.failures} failures and {run_outs} run-outs.")
+        job.say(
+            f"Read {lives.specimens} {rows}: {lives.failures} failures and {run_outs} run-outs."
+        )
         facts |= {"Failures": lives.failures, "Run-outs": run_outs}
         if lives.inspected.any():
             facts["Failures found at an inspection"] = lives[lives.inspected].failures
@@ -139,7 +141,9 @@ def the_parameters(job: Target, answers: Answers, parameters: pd.DataFrame) -> N
     if len(parameters) == 1 and names:
         own = parameters.iloc[0]
         rows = [(n, own[n], own[f"{n}_low"], own[f"{n}_high"], _PARAMETERS[n]) for n in names]
-        job.report.table(pd.DataFrame(rows, columns=["parameter", "value", "low", "high", "meaning"]))
+        job.report.table(
+            pd.DataFrame(rows, columns=["parameter", "value", "low", "high", "meaning"])
+        )
     elif names:
         first = parameters.head(40)
         cells = {name: [_with_bounds(row, name) for _, row in first.iterrows()] for name in names}
@@ -153,8 +157,8 @@ def what_matters(job: Target, answers: Answers, effects: pd.DataFrame) -> None:
         return
     job.report.section("What matters")
     job.report.text(
-        "The factor on the median life of a typical specimen as each covariate goes from one end of "
-        "its tested range to the other, or from its commonest category to another, with "
+        "The factor on the median life of a typical specimen as each covariate goes from one end "
+        "of its tested range to the other, or from its commonest category to another, with "
         f"{answers.checkpoint.level:.0%} intervals. Below 1 shortens life. A dash lies beyond "
         "what the tests can show."
     )

@@ -186,7 +186,9 @@ def assumptions(job: Target, metrics: dict[str, Any]) -> None:
         ("scatter_trend_p", "Scatter", "the scatter changes with stress"),
     ):
         if key in metrics and metrics[key] is None:
-            job.report.text(f"{name}: there are too few failures or levels to test whether {fault}.")
+            job.report.text(
+                f"{name}: there are too few failures or levels to test whether {fault}."
+            )
         elif key in metrics:
             verdict = fault if metrics[key] < SIGNIFICANT else f"no clear sign that {fault}"
             job.report.text(f"{name}: {verdict} (p = {metrics[key]:.2g}).")
@@ -204,7 +206,8 @@ def assumptions(job: Target, metrics: dict[str, Any]) -> None:
         )
     if "aic" in metrics:
         job.report.text(
-            f"AIC is {metrics['aic']:.1f}, from a log likelihood of {metrics['log_likelihood']:.1f} "
-            f"and {metrics['non_zero']:.0f} non-zero weights. Lower is better, but only between fits "
-            "of the same kind of likelihood on the same rows; held-out figures are the safer guide."
+            f"AIC is {metrics['aic']:.1f}, from a log likelihood of "
+            f"{metrics['log_likelihood']:.1f} and {metrics['non_zero']:.0f} non-zero weights. "
+            "Lower is better, but only between fits of the same kind of likelihood on the same "
+            "rows; held-out figures are the safer guide."
         )

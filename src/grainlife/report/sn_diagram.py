@@ -91,7 +91,10 @@ def _draw_panel(axes: Any, view: View, row: pd.DataFrame, tests: LifeTests | Non
         return False
     first, last = ends_known.min(), ends_known.max()
     if tests:  # a wild extrapolation must not squeeze the tests into a corner
-        first, last = max(first, tests.lives.time.min() / 30), min(last, tests.lives.time.max() * 30)
+        first, last = (
+            max(first, tests.lives.time.min() / 30),
+            min(last, tests.lives.time.max() * 30),
+        )
     left, right = max(first / 4, 1e-50), min(last * 4, 1e50)
     for name, colour, life, (low, high) in curves:
         axes.plot(life.clip(left / 10, right * 10), stresses, color=colour, label=name)
@@ -114,7 +117,9 @@ def draw_tests(axes: Any, tests: LifeTests, stress: str) -> None:
     size = 5 if len(lives) < 200 else 2.5
     failed, inspected = lives.event, lives.inspected
     if failed.any():
-        axes.plot(lives.time[failed], levels[failed], "o", color="k", markersize=size, label="failure")
+        axes.plot(
+            lives.time[failed], levels[failed], "o", color="k", markersize=size, label="failure"
+        )
     if inspected.any():
         start = np.maximum(lives.last_intact[inspected], 1e-50)
         axes.hlines(levels[inspected], start, lives.time[inspected], color="k", linewidth=0.8)
@@ -123,4 +128,6 @@ def draw_tests(axes: Any, tests: LifeTests, stress: str) -> None:
         arrow = [(0, 0), (1, 0), (0.7, 0.2), (1, 0), (0.7, -0.2), (1, 0), (0, 0)]
         stopped = (lives.time[~failed], levels[~failed])
         axes.plot(*stopped, "o", color="k", markersize=size, markerfacecolor="none")
-        axes.plot(*stopped, ls="", marker=arrow, color="k", ms=6 * size, mfc="none", label="run-out")
+        axes.plot(
+            *stopped, ls="", marker=arrow, color="k", ms=6 * size, mfc="none", label="run-out"
+        )

@@ -5,7 +5,15 @@ import pandas as pd
 
 from grainlife.pipeline.fine_tuning import FineTuned
 from grainlife.pipeline.stored_tests import View
-from grainlife.report.figures import COLOURS, GREY, bar_figure, label, log_axes, new_figure, on_log_axis
+from grainlife.report.figures import (
+    COLOURS,
+    GREY,
+    bar_figure,
+    label,
+    log_axes,
+    new_figure,
+    on_log_axis,
+)
 from grainlife.report.target import Target
 from grainlife.survival import LifeModel
 from grainlife.transfer import Adaptation

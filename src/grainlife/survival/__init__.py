@@ -1,4 +1,4 @@
-"""Life models for tests with run-outs. Only `cox_loss` and the training of networks import torch."""
+"""Life models for tests with run-outs. Torch is imported only where it is needed."""
 
 from typing import TYPE_CHECKING, Any
 

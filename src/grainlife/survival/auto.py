@@ -58,7 +58,9 @@ class Auto(LifeEstimator):
         cox = CoxMLP(draws=400 if self.draws == "auto" else self.draws)
         if (lives.event & (lives.time == 0)).any():
             reason = "Some failures are at time 0, which no Weibull or lognormal life can be."
-            return _with_choice(cox.fit_rows(rows, for_cox, training), _Choice(cox.name, reason, {}))
+            return _with_choice(
+                cox.fit_rows(rows, for_cox, training), _Choice(cox.name, reason, {})
+            )
 
         compared = rows
         if len(rows.labels) > _MOST_SERIES_COMPARED:
@@ -74,7 +76,9 @@ class Auto(LifeEstimator):
             models = trained.fold_models()
             trials = {name: replace(t, parts=t.parts[: len(models)]) for name, t in trials.items()}
             held = [held_rows for _, held_rows in trials[choice.name].parts]
-            trials[cox.name] = replace(trials[choice.name], parts=list(zip(models, held, strict=True)))
+            trials[cox.name] = replace(
+                trials[choice.name], parts=list(zip(models, held, strict=True))
+            )
             choice = _against_cox(choice, trials, rows, curved=trained.ensemble is not None)
             if choice.name == cox.name:
                 findings.repeat()
@@ -115,7 +119,9 @@ def _parametric_trials(
             for name in _NAMES
         }
     return {
-        name: Validation(rows.frame, rows.lives, list(zip(own, held, strict=True)), logarithmic=True)
+        name: Validation(
+            rows.frame, rows.lives, list(zip(own, held, strict=True)), logarithmic=True
+        )
         for name, own in models.items()
     }
 
@@ -144,8 +150,12 @@ def _obstacle_to_cox(rows: TrainingRows) -> str | None:
         return f"it needs {FEWEST_FAILURES_FOR_COX} failures"
     if rows.roles.series or len(rows.labels) > _MOST_SERIES_COMPARED:
         return "it cannot give each series its own curve"
-    few_levels = any(isinstance(one, Stress) and len(one.levels) > 1 for one in rows.encoder.columns)
-    if few_levels or (rows.z.shape[1] and separates_levels(np.unique(lives.time[lives.event])).any()):
+    few_levels = any(
+        isinstance(one, Stress) and len(one.levels) > 1 for one in rows.encoder.columns
+    )
+    if few_levels or (
+        rows.z.shape[1] and separates_levels(np.unique(lives.time[lives.event])).any()
+    ):
         return "it cannot place a life between a few tested levels"
     return None
 

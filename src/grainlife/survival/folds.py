@@ -51,7 +51,9 @@ def assign_folds(lives: Lives, most: int, rng: np.random.Generator) -> np.ndarra
     return split_groups(lives, count, rng)
 
 
-def clear_gain(lives: Lives, worse: np.ndarray, better: np.ndarray, least_error: float = 0.0) -> float:
+def clear_gain(
+    lives: Lives, worse: np.ndarray, better: np.ndarray, least_error: float = 0.0
+) -> float:
     """By how many standard errors, over groups, the row losses `better` beat `worse`.
 
     `least_error` is added to the error, so that a gain that is steady but tiny does not count.

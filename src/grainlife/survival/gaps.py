@@ -21,7 +21,9 @@ def separates_levels(failures: np.ndarray) -> np.ndarray:
     return (gaps > np.log(WIDE_GAP)) & (gaps > 1.5 * (padded[:-2] + padded[2:]))
 
 
-def gaps_beside(failures: np.ndarray, life: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def gaps_beside(
+    failures: np.ndarray, life: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The start and end of the gap that each life lies in, and whether it separates levels.
 
     A life that is itself a failure time takes the wider of its two gaps.

@@ -14,7 +14,9 @@ class Bounds(NamedTuple):
         return cls(np.full(shape, np.nan), np.full(shape, np.nan))
 
     def where(self, low_known: np.ndarray, high_known: np.ndarray) -> "Bounds":
-        return Bounds(np.where(low_known, self.low, np.nan), np.where(high_known, self.high, np.nan))
+        return Bounds(
+            np.where(low_known, self.low, np.nan), np.where(high_known, self.high, np.nan)
+        )
 
     def holding(self, point: np.ndarray) -> "Bounds":
         """Widened, where need be, to hold the estimate."""

@@ -55,7 +55,9 @@ def solve(
 def fit_linear(
     family: Family, z: np.ndarray, penalty: float | str, held_out: HeldOut | None, free: np.ndarray
 ) -> LinearFit:
-    candidates = [(float(penalty), 0.0)] if penalty != "auto" else _candidates(family, z, held_out, free)
+    candidates = (
+        [(float(penalty), 0.0)] if penalty != "auto" else _candidates(family, z, held_out, free)
+    )
     width, chosen, thetas, losses = z.shape[1], 0, None, None
     if held_out is not None:
         folds = (family.on(weights=fold[:, None]) for fold in held_out.weights.T)

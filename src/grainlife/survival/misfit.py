@@ -56,12 +56,13 @@ def _unnamed_roles(rows: TrainingRows) -> list[RowNote]:
         fall = -slopes[place] * np.ptp(x[:, place])
         levels = rows.frame[column.name].nunique()
         by_levels = levels <= min(_MOST_LEVELS, len(lives) * 2 / 3) and fall > 2.5 * scatter
-        if _HEAT.search(name):
-            if fall > 0 and not rows.roles.temperature:
-                caveats.append(_unnamed(column.name, "temperature", "1/T"))
-        elif column.low > 0 and not (rows.roles.stress or _NO_LOAD.search(name)):
-            if (fall > 0 and _LOAD.search(name)) or by_levels or _is_power_law(x, logs, place, rows):
-                caveats.append(_unnamed(column.name, "stress", "its logarithm"))
+        heat = bool(_HEAT.search(name))
+        may_be_load = column.low > 0 and not (heat or rows.roles.stress or _NO_LOAD.search(name))
+        by_name = fall > 0 and _LOAD.search(name)
+        if heat and fall > 0 and not rows.roles.temperature:
+            caveats.append(_unnamed(column.name, "temperature", "1/T"))
+        elif may_be_load and (by_name or by_levels or _is_power_law(x, logs, place, rows)):
+            caveats.append(_unnamed(column.name, "stress", "its logarithm"))
     return caveats
 
 
@@ -73,7 +74,9 @@ def _is_power_law(x: np.ndarray, logs: np.ndarray, place: int, rows: TrainingRow
     logged = x.copy()
     logged[:, place] = np.log(values)
     slopes = [np.linalg.lstsq(design, logs, rcond=None)[0] for design in (x, logged)]
-    straight, power = (np.sum((logs - d @ s) ** 2) for d, s in zip((x, logged), slopes, strict=True))
+    straight, power = (
+        np.sum((logs - d @ s) ** 2) for d, s in zip((x, logged), slopes, strict=True)
+    )
     return bool(slopes[1][place] < 0 and power < straight * min(np.exp(-4 / len(x)), 0.9))
 
 
@@ -128,14 +131,19 @@ def stress_tests(rows: TrainingRows, distribution: str) -> dict[str, float | Non
 
     Each series is tested alone, and Fisher's method joins their p-values.
     """
-    whole, place = regression_for(rows, distribution), rows.encoder.names.index(str(rows.roles.stress))
+    whole, place = (
+        regression_for(rows, distribution),
+        rows.encoder.names.index(str(rows.roles.stress)),
+    )
     found = []
     for own in list(rows_by_code(rows.lives.strata).values())[:_MOST_SERIES_TESTED]:
         found.append(_likelihood_ratios(whole.on(whole.x[own], whole.lives[own]), 1 + place))
     joined = {}
     for name, column in zip(("curvature_p", "scatter_trend_p"), np.array(found).T, strict=True):
         known = np.maximum(column[~np.isnan(column)], 1e-300)
-        joined[name] = float(chdtrc(2 * len(known), -2 * np.log(known).sum())) if len(known) else None
+        joined[name] = (
+            float(chdtrc(2 * len(known), -2 * np.log(known).sum())) if len(known) else None
+        )
     return joined
 
 

@@ -1,6 +1,6 @@
 """A family's likelihood, fitted with a penalty and, where it earns its place, a network."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,7 @@ class TrainedNetwork:
 
 @dataclass(frozen=True)
 class PenalisedFit:
-    """All that training gives. Drawing the intervals is left until the model is known to be used."""
+    """All that training gives. Intervals are drawn only once the model is known to be used."""
 
     name: str
     rows: TrainingRows
@@ -42,16 +42,16 @@ class PenalisedFit:
     def ensemble(self) -> Ensemble | None:
         return self.network.ensemble if self.network and self.network.kept else None
 
-    def _scores(self, theta: np.ndarray, ensemble: Ensemble | None) -> tuple[np.ndarray, np.ndarray]:
+    def _scores(
+        self, theta: np.ndarray, ensemble: Ensemble | None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The training rows' scores, and the family's own parameters, for one model."""
         z = self.rows.z
         if ensemble:
             return ensemble(z).mean(axis=0, keepdims=True), ensemble.extra.mean(axis=0)[None]
         return (z @ theta[: z.shape[1]])[None, :, None], theta[None, z.shape[1] :]
 
-    def _model(
-        self, family: Family, theta: np.ndarray, ensemble: Ensemble | None, **others: Any
-    ) -> LifeModel:
+    def _model(self, family: Family, theta: np.ndarray, ensemble: Ensemble | None) -> LifeModel:
         rows = self.rows
         return LifeModel(
             encoder=rows.encoder,
@@ -61,7 +61,7 @@ class PenalisedFit:
             strata_column=rows.strata_column,
             strata=rows.labels,
             roles=rows.roles,
-            **({"draws": None} | others),
+            draws=None,
         )
 
     def fold_models(self) -> list[LifeModel]:
@@ -90,7 +90,7 @@ class PenalisedFit:
                 rng=rng,
             )
         facts = self._facts(rng)
-        return self._model(self.family, theta, self.ensemble, draws=drawn, facts=facts)
+        return replace(self._model(self.family, theta, self.ensemble), draws=drawn, facts=facts)
 
     def _facts(self, rng: np.random.Generator) -> dict[str, Any]:
         linear, network, z = self.linear, self.network, self.rows.z

@@ -67,7 +67,7 @@ def _strengths(
 
 
 def _last_crossing(grid: np.ndarray, excess: np.ndarray) -> np.ndarray:
-    """Where `excess`, of shape (series, lives, points), last rises through 0; NaN if it does not."""
+    """Where `excess`, of shape (series, lives, points), last rises through 0, or else NaN."""
     points = excess.shape[-1]
     last_safe = points - 1 - np.argmax((excess <= 0)[..., ::-1], axis=-1, keepdims=True)
     below = last_safe.clip(max=points - 2)

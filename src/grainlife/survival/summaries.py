@@ -27,7 +27,9 @@ def typical_rows(model: LifeModel, frame: pd.DataFrame) -> pd.DataFrame:
         counts = frame[name].groupby(keys, sort=False).value_counts(sort=False).sort_index()
         commonest = counts.sort_values(ascending=False, kind="stable").index
         first = ~commonest.get_level_values(0).duplicated()
-        labels = pd.Series(commonest.get_level_values(1)[first], commonest.get_level_values(0)[first])
+        labels = pd.Series(
+            commonest.get_level_values(1)[first], commonest.get_level_values(0)[first]
+        )
         typical[name] = labels.reindex(typical.index).astype(object)
     return typical.reset_index(drop=True)[list(frame.columns)]
 
@@ -55,7 +57,9 @@ def _parameters(model: LifeModel, rows: pd.DataFrame, draws: bool) -> dict[str, 
             1 / (BOLTZMANN_EV * to_kelvin(x[roles.temperature].to_numpy(), roles.temperature_unit))
             for x in (rows, hotter)
         )
-        found["activation_energy_ev"] = (median - _log_lives(model, hotter, 0.5, draws)) / (here - there)
+        found["activation_energy_ev"] = (median - _log_lives(model, hotter, 0.5, draws)) / (
+            here - there
+        )
     return found
 
 

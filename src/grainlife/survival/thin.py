@@ -19,7 +19,9 @@ def warn_if_thin(rows: TrainingRows, model: LifeModel) -> None:
         return
     if lives.failures < 10:
         count = "one failure" if lives.failures == 1 else f"{lives.failures} failures"
-        warn(f"The model rests on only {count}. Go by the intervals' low ends.", code="few_failures")
+        warn(
+            f"The model rests on only {count}. Go by the intervals' low ends.", code="few_failures"
+        )
     failures = np.bincount(lives.strata, lives.event)
     if bare := [name for name, count in zip(rows.labels, failures, strict=False) if not count]:
         warn(

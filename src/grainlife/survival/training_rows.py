@@ -43,7 +43,9 @@ class TrainingRows:
     ) -> "TrainingRows":
         roles = roles or Roles()
         if strata and roles.series:
-            raise InputError("data.series gives each series its own baseline too. Drop data.strata.")
+            raise InputError(
+                "data.series gives each series its own baseline too. Drop data.strata."
+            )
         column = strata or roles.series
         frame, lives, labels = checked_rows(covariates, lives, column)
         if absent := [name for name in roles.columns.values() if name not in frame]:

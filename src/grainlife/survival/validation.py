@@ -13,19 +13,25 @@ from grainlife.problems import GrainlifeNotice, GrainlifeWarning, InputError, ch
 from grainlife.roles import Roles
 from grainlife.survival.counts import as_specimens
 from grainlife.survival.estimators import LifeEstimator
-from grainlife.survival.training_rows import checked_rows
 from grainlife.survival.folds import assign_folds, canonical
 from grainlife.survival.lives import Lives
 from grainlife.survival.metrics import brier, diagnostics, ranking
 from grainlife.survival.metrics.kaplan_meier import survival_curve
 from grainlife.survival.model import Covariates, LifeModel
+from grainlife.survival.training_rows import checked_rows
 
 _MOST_PAIRED_ROWS = 2000
 _MOST_SHUFFLED_ROWS = 5000
 _STEP = 1e-3
 _WORST_LOG_SCORE = 100.0
 """So that one absurd row cannot overflow the comparison of two models."""
-_NEED_EXACT_TIMES = ("uno_c_index", "time_dependent_c_index", "ibs", "no_covariate_ibs", "cox_snell_p")
+_NEED_EXACT_TIMES = (
+    "uno_c_index",
+    "time_dependent_c_index",
+    "ibs",
+    "no_covariate_ibs",
+    "cox_snell_p",
+)
 
 
 @contextmanager
@@ -82,11 +88,17 @@ class Validation:
         """For each part, the rows that it was trained on and those held out."""
         return ((np.setdiff1d(np.arange(len(self.lives)), rows), rows) for _, rows in self.parts)
 
-    def beside(self, rival: LifeEstimator, *, strata: str | None = None, seed: int = 0) -> "Validation":
+    def beside(
+        self, rival: LifeEstimator, *, strata: str | None = None, seed: int = 0
+    ) -> "Validation":
         """Another estimator, trained and judged on the very same rows, with the same roles."""
-        fit = partial(rival.fit, strata=strata, roles=self.parts[0][0].roles, seed=seed, checks=False)
+        fit = partial(
+            rival.fit, strata=strata, roles=self.parts[0][0].roles, seed=seed, checks=False
+        )
         with unannounced():
-            parts = [(fit(self.frame.iloc[own], self.lives[own]), rows) for own, rows in self.splits()]
+            parts = [
+                (fit(self.frame.iloc[own], self.lives[own]), rows) for own, rows in self.splits()
+            ]
         return replace(self, parts=parts)
 
     @cached_property
@@ -142,7 +154,9 @@ class Validation:
             return np.nan
         residuals = Lives(self.cox_snell_residuals, lives.event, weight=lives.weight)
         b10 = -np.log(0.9)
-        return 1 - float(survival_curve(residuals).at(b10)) if residuals.time.max() >= b10 else np.nan
+        return (
+            1 - float(survival_curve(residuals).at(b10)) if residuals.time.max() >= b10 else np.nan
+        )
 
     @cached_property
     def _curves(self) -> list[np.ndarray]:

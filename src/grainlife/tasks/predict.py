@@ -12,7 +12,9 @@ from grainlife.pipeline.prediction import predict_table
 
 
 def run(cfg: DictConfig, job: Job) -> None:
-    answers = predict_table(load_checkpoint(cfg.checkpoint), section(cfg, "data"), asked_in(cfg), job)
+    answers = predict_table(
+        load_checkpoint(cfg.checkpoint), section(cfg, "data"), asked_in(cfg), job
+    )
     write_answers(answers, job, save_model=False)
     warned = answers.predictions["warning"].ne("")
     job.metrics |= {"n": len(warned), "rows_with_warnings": int(warned.sum())}

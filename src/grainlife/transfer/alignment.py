@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from grainlife.encoding import Encoder
-from grainlife.survival.model import LifeModel
 
 Layers = list[list[np.ndarray]]
 """A matrix and a bias for each layer; tanh stands between layers."""

@@ -17,7 +17,9 @@ class Difference:
     """Each covariate's new mean less the source's, in the source's standard deviations."""
 
 
-def grade_difference(source: SourceRows | None, frame: pd.DataFrame, seed: int) -> Difference | None:
+def grade_difference(
+    source: SourceRows | None, frame: pd.DataFrame, seed: int
+) -> Difference | None:
     """None without the source's rows, two new rows, and a covariate that varies in the source."""
     if source is None or len(frame) < 2:
         return None

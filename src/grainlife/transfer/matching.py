@@ -1,6 +1,6 @@
 """Strategies that use no lives of the new grade: the source as it is, CORAL and the autoencoder."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np

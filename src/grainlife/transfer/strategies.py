@@ -1,6 +1,5 @@
 """Adapt a life model to a new grade, and measure on held-out lives whether that helped."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,12 +7,12 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from grainlife.encoding import as_frame
-from grainlife.problems import InputError, RowNote, check_choice, check_count, check_number, listed, warn
-from grainlife.survival.training_rows import frame_for
+from grainlife.problems import InputError, RowNote, listed, warn
 from grainlife.survival.folds import canonical, clear_gain, split_groups
 from grainlife.survival.lives import Lives
 from grainlife.survival.model import Covariates, LifeModel
 from grainlife.survival.training import Training
+from grainlife.survival.training_rows import frame_for
 from grainlife.survival.validation import Validation, hazard_since_entry
 from grainlife.transfer.matching import Matching
 from grainlife.transfer.settings import STRATEGIES, TransferSettings
@@ -142,7 +141,10 @@ class _Run:
         if strategy == "auto":
             strategy = "source_only" if self.obstacle else "mmd"
             if self.obstacle:
-                warn(f"The source model is used unchanged, because {self.obstacle}.", code="source_unchanged")
+                warn(
+                    f"The source model is used unchanged, because {self.obstacle}.",
+                    code="source_unchanged",
+                )
         warn(
             "The new grade has no lives, so neither the adapted nor the source-only prediction is "
             "validated. Matching the grades helps if they only look different (etch, instrument), "
@@ -232,7 +234,9 @@ class _Run:
             self._warn_of_matching(strategy, self.matching)
         kept = {key: model.facts[key] for key in ("model", "form", "risk_sd")}
         caveats = [note for note in model.caveats if note.code != "not_validated"]
-        model = replace(model, facts=kept | {"strategy": strategy}, strategy=strategy, caveats=caveats)
+        model = replace(
+            model, facts=kept | {"strategy": strategy}, strategy=strategy, caveats=caveats
+        )
         if not model.has_intervals:
             return model
         # The mismatch that can be seen, in lives or else between the two readings of the grade.
@@ -250,7 +254,10 @@ class _Run:
 
     def _warn_of_matching(self, strategy: str, matching: Matching) -> None:
         if strategy == "mmd" and (guard := matching.autoencoded[2]):
-            warn(f"The autoencoder was stopped early, at its last sound state, to prevent {guard}.", code="autoencoder_stopped")
+            warn(
+                f"The autoencoder was stopped early, at its last sound state, to prevent {guard}.",
+                code="autoencoder_stopped",
+            )
         if self.settings.align is None and not matching.source.image_columns:
             warn(
                 f"These columns were mapped onto the source's values: {listed(matching.columns)}. "
@@ -273,7 +280,10 @@ def _check_tests(lives: Lives, strategy: str) -> None:
             code="no_failures",
         )
     elif lives.specimens < FEWEST_TESTS:
-        warn(f"With fewer than {FEWEST_TESTS} tests, the prediction rests mostly on the prior.", code="few_failures")
+        warn(
+            f"With fewer than {FEWEST_TESTS} tests, the prediction rests mostly on the prior.",
+            code="few_failures",
+        )
 
 
 def _choose(comparison: dict[str, Validation]) -> str:

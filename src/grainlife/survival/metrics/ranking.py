@@ -103,5 +103,3 @@ def time_dependent(hazard: np.ndarray, lives: Lives) -> float:
     comparable &= (lives.entry < lives.time[:, None]) & ~np.eye(len(lives), dtype=bool)
     weights = comparable * np.outer(lives.weight, lives.weight)
     return float((credit * weights).sum() / weights.sum()) if comparable.any() else np.nan
-
-

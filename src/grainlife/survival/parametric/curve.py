@@ -34,7 +34,9 @@ class Support:
         return bool(self.passed.size or self.untested.size)
 
     def unknown(self, x: np.ndarray) -> np.ndarray:
-        return (np.abs(x @ self.untested) > 1e-5).any(axis=1) | (x @ self.passed < -1e-5).any(axis=1)
+        return (np.abs(x @ self.untested) > 1e-5).any(axis=1) | (x @ self.passed < -1e-5).any(
+            axis=1
+        )
 
     def only_bounded(self, x: np.ndarray) -> np.ndarray:
         return (x @ self.passed > 1e-5).any(axis=1)

@@ -70,14 +70,14 @@ def fit_parametric(
     regression, physical = regression_for(rows, distribution), rows.encoder.physical
     shrunk = 1 + np.flatnonzero(~physical & shrink)
     prior, spread = effect_prior(regression, shrunk)
-    posteriors = []
+    posteriors: list[Posterior] = []
     if len(rows.labels) > 1:
         own_slopes = 1 + np.flatnonzero(physical & bool(rows.roles.series))
         posteriors, borrowed = settle_series(regression, prior, own_slopes)
         if borrowed:
             notice(
-                f"Too few failures for a curve of its own in {listed(rows.labels[k] for k in borrowed)}"
-                ". The others' slopes and scatter served as the prior there.",
+                f"In {listed(rows.labels[k] for k in borrowed)}, failures are too few for a curve "
+                "of its own. The others' slopes and scatter served as the prior there.",
                 code="series_borrowed",
             )
     if not posteriors or rows.roles.series:

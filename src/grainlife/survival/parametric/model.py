@@ -180,7 +180,10 @@ def mean_curve_quantile(
         low, high = np.where(excess < 0, guess, low), np.where(excess < 0, high, guess)
         density = np.mean(np.exp(law.log_density(z)) / sigma, axis=0)
         newton = guess - excess / np.maximum(density, 1e-100)
-        before, guess = guess, np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
+        before, guess = (
+            guess,
+            np.where((low <= newton) & (newton <= high), newton, (low + high) / 2),
+        )
         if np.abs(guess - before).max() < 1e-9:
             break
     return guess

@@ -57,7 +57,9 @@ class PassesModel(LifeModel):
         """Shape (rows, tests): how many specimens of each test speak for each row."""
         harsher, physical = self.conditions - _conditions(self, frame)[:, None], self.roles.physical
         as_harsh = (harsher[..., : len(physical)] >= 0).all(axis=-1)
-        return self.counts * (as_harsh & (np.abs(harsher[..., len(physical) :]) < 1e-9).all(axis=-1))
+        return self.counts * (
+            as_harsh & (np.abs(harsher[..., len(physical) :]) < 1e-9).all(axis=-1)
+        )
 
     def _passed(self, frame: pd.DataFrame, times: np.ndarray) -> np.ndarray:
         """Shape (rows, k): how many of those outlasted each time."""
@@ -76,7 +78,9 @@ class PassesModel(LifeModel):
             return np.full(len(frame), np.inf)
         ends = np.unique(self.times)
         needed = _exponentials() / -np.log1p(-failed)
-        supported = [np.searchsorted(-row, -needed, "right") for row in self._passed(frame, ends[None])]
+        supported = [
+            np.searchsorted(-row, -needed, "right") for row in self._passed(frame, ends[None])
+        ]
         return np.append(0.0, ends)[np.array(supported).T]
 
     def horizon(self, frame: pd.DataFrame) -> np.ndarray:
