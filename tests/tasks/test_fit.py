@@ -7,8 +7,10 @@ import pytest
 from PIL import Image
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from grainlife.config import EXAMPLES, options
+from grainlife.config import EXAMPLES, load_config, options
 from grainlife.io.checkpoint import load_checkpoint
+
+ROLES = ("data.time=cycles", "data.event=failed")
 
 
 def test_the_outputs_have_their_fixed_names(source, specimens):
@@ -52,7 +54,7 @@ def test_every_model_takes_every_role_and_survives_a_reload(fit, command, table,
         split=["train"] * 44 + ["test"] * 16,
     )
     words = ["data.entry=start", "data.weight=count", "data.strata=lab", "data.group=batch"]
-    if model != "cox_linear":
+    if "hidden" in load_config(["task=fit", f"model={model}", table(rows), *ROLES]).model:
         words += ["model.hidden=[4]", "model.fallback=false", "trainer.max_epochs=10"]
     run = fit(rows, f"model={model}", "data.split=split", *words)
     assert run.metrics["c_index"] > 0.6

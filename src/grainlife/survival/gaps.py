@@ -18,7 +18,9 @@ def separates_levels(failures: np.ndarray) -> np.ndarray:
     """
     gaps = np.diff(np.log(np.maximum(failures, 1e-300)))
     padded = np.concatenate([[np.inf], gaps, [np.inf]])
-    return (gaps > np.log(WIDE_GAP)) & (gaps > 1.5 * (padded[:-2] + padded[2:]))
+    # Any sample thins out in its tails.
+    central = np.abs(np.arange(1, len(failures)) / len(failures) - 0.5) <= 0.4
+    return central & (gaps > np.log(WIDE_GAP)) & (gaps > 1.5 * (padded[:-2] + padded[2:]))
 
 
 def gaps_beside(

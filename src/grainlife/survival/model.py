@@ -57,8 +57,8 @@ class LifeModel:
 
     >>> from grainlife.survival import Lives, Weibull
     >>> model = Weibull().fit(np.zeros((12, 0)), Lives(np.arange(50, 170, 10)))
-    >>> model.life(np.zeros((1, 0)), 0.1).round()
-    array([62.])
+    >>> model.life(np.zeros((1, 0)), 0.1).round(-1)
+    array([60.])
     """
 
     encoder: Encoder

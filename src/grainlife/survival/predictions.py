@@ -177,13 +177,16 @@ class _Rows:
         """Note the lives that a curve with steps cannot place, and return those to be blanked."""
         columns = self.model.encoder.columns
         untested = [one.untested(self.frame) for one in columns if isinstance(one, Stress)]
+        # Only tests at a few levels of load fail in clusters. Other gaps are chance, and narrower.
+        loaded = bool(untested) or any(n.code == "unnamed_stress" for n in self.model.caveats)
         start, end = np.full((2, len(life)), np.nan)
         blank = np.zeros(len(life), dtype=bool)
         for code, curve in enumerate(self.model.baselines):
             if len(curve.failure_times) < 2:
                 continue
             own = (self.codes == code) & ~np.isnan(life)
-            start[own], end[own], blank[own] = gaps_beside(curve.failure_times, life[own])
+            start[own], end[own], separating = gaps_beside(curve.failure_times, life[own])
+            blank[own] = separating & loaded
             if untested and separates_levels(curve.failure_times).any():
                 between = own & untested[0] & ~blank
                 text = f"{name} is blank: this model cannot place a life between tested stresses"
