@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+import grainlife.fatigue  # noqa: F401 (it adds model=sn_curve to MODELS)
 from grainlife.problems import InputError, check_choice, check_count, check_number
 from grainlife.survival import Lives, Training
 from grainlife.survival.estimators import MODELS, LifeEstimator

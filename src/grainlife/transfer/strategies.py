@@ -1,6 +1,7 @@
 """Adapt a life model to a new grade, and measure on held-out lives whether that helped."""
 
 from dataclasses import dataclass, field, replace
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,22 @@ _FOLDS = 5
 _SWITCH_CONFIDENCE = 0.995
 """One-sided, and strict because five rivals each get a try."""
 _TRIAL_DRAWS = 200
+
+
+@runtime_checkable
+class SelfAdapting(Protocol):
+    """A model that brings its own way to learn from a new grade's lives."""
+
+    def adapt(
+        self,
+        strategy: str,
+        frame: pd.DataFrame,
+        lives: Lives,
+        *,
+        draws: int,
+        rng: np.random.Generator,
+    ) -> LifeModel:
+        """`strategy` is one of `NEED_LIVES`."""
 
 
 @dataclass(frozen=True)
@@ -182,10 +199,17 @@ class _Run:
             validation = self._nested(comparison) if strategy == "auto" else comparison[strategy]
         return Adaptation(model, chosen, validation, comparison, self.matching)
 
+    def _from_lives(
+        self, strategy: str, frame: pd.DataFrame, lives: Lives, draws: int, rng: np.random.Generator
+    ) -> LifeModel:
+        if isinstance(self.model, SelfAdapting):
+            return self.model.adapt(strategy, frame, lives, draws=draws, rng=rng)
+        return fit_adapted(strategy, self.model, frame, lives, draws=draws, rng=rng)
+
     def _trial(self, strategy: str, frame: pd.DataFrame, lives: Lives) -> LifeModel:
         if strategy in NEED_LIVES:
             rng = np.random.default_rng(self.seed)
-            return fit_adapted(strategy, self.model, frame, lives, draws=_TRIAL_DRAWS, rng=rng)
+            return self._from_lives(strategy, frame, lives, _TRIAL_DRAWS, rng)
         if strategy not in self._unsupervised:
             assert self.matching is not None
             self._unsupervised[strategy] = self.matching.fit(strategy, final=False)
@@ -224,9 +248,7 @@ class _Run:
         rng = np.random.default_rng(self.seed)
         if strategy in NEED_LIVES:
             assert lives is not None
-            return fit_adapted(
-                strategy, self.model, frame, lives, draws=self.settings.draws, rng=rng
-            )
+            return self._from_lives(strategy, frame, lives, self.settings.draws, rng)
         model = self.model
         if strategy != "source_only":
             assert self.matching is not None
