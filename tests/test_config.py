@@ -5,7 +5,7 @@ import yaml
 
 from grainlife import InputError
 from grainlife.cli import main
-from grainlife.config import EXAMPLES, load_config, options
+from grainlife.config import EXAMPLES, input_paths, load_config, options
 from grainlife.config_files import leaves
 from grainlife.io.settings import settings_text
 from grainlife.overrides import hydra_overrides
@@ -122,3 +122,11 @@ def test_nothing_was_replaced_is_said_only_where_it_is_true(command, monkeypatch
     monkeypatch.setattr("sys.stdout.write", full_disk)  # after the new results are in place
     assert main([*COMBINE, f"out={out}", "overwrite=true"]) == 1
     assert "replaced" not in capsys.readouterr().err
+
+
+def test_a_tree_may_be_several_files(tmp_path, saved):
+    files = [tmp_path / "1.10", tmp_path / "é (2).xml"]
+    for file in files:
+        file.touch()
+    first = load_config(["task=system", f"system.tree=[{files[0]}, {files[1]}]"])
+    assert input_paths(first) == input_paths(load_config([saved(first)])) == files

@@ -212,7 +212,8 @@ def _own_model(values: dict[str, Any]) -> bool:
 
 def input_paths(cfg: DictConfig) -> list[Path]:
     values = (OmegaConf.select(cfg, key) for key in INPUT_KEYS)
-    return [Path(str(value)).expanduser() for value in values if value is not None]
+    files = (x for value in values for x in (value if OmegaConf.is_list(value) else [value]))
+    return [Path(str(file)).expanduser() for file in files if file is not None]
 
 
 def check_config(cfg: DictConfig) -> None:

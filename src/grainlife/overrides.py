@@ -30,6 +30,7 @@ _NAMES = re.compile(
 """Keys that take a name: of a sheet, column, gate, file or value."""
 _NUMBERS = ("data.header_row", "data.run_out_at")
 _COLUMN_OR_NUMBER = ("data.pixel_size", "data.load_ratio", "data.tensile_strength")
+_QUOTES = ("'", '"')
 _PLAIN_NUMBER = r"[+-]?(?!0\d)(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
 _ITEM = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|[^\[\]{},'"]+""")
 """Quoted text, or what stands between the brackets and commas of a value."""
@@ -112,9 +113,12 @@ def _quoted_where_needed(word: str, sweep: bool) -> str:
             f"{word!r} is not KEY=VALUE. Put quotes round a word that holds spaces, as in "
             "'data.table=my tests.csv', or see --help."
         )
-    if value[:1] in ("'", '"') or value == "null" or value.startswith("${"):
+    if value[:1] in _QUOTES or value == "null" or value.startswith("${"):
         return word
     name = key_of(word)
+    if name == "system.tree" and re.fullmatch(r"\[.*\]", value) and not Path(value).exists():
+        files = (item.strip() for item in _ITEM.findall(value) if item.strip())
+        return f"{key}=[{','.join(x if x[0] in _QUOTES else literal(x) for x in files)}]"
     if name in (*INPUT_KEYS, "out") and not (sweep and name != "out" and "," in value):
         return f"{key}={literal(value)}" if value else f"{key}=null"
     try:
@@ -159,7 +163,7 @@ def _names_as_typed(key: str, value: str) -> str:
         return item if str(read) == item and item not in ("nan", "inf") else _quote(item)
 
     def kept_item(match: re.Match[str]) -> str:
-        if value.startswith("{") and match[0][0] not in "'\"":
+        if value.startswith("{") and match[0][0] not in _QUOTES:
             name, colon, item = match[0].partition(":")
             return f"{name}{colon}{kept(item)}"
         return kept(match[0])

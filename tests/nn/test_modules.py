@@ -98,7 +98,9 @@ def test_a_linear_network_reaches_cox_s_estimate(trainer):
     assert network.beta.tolist() == pytest.approx(list(wanted.values()), abs=0.01)
 
 
-@pytest.mark.parametrize(("likelihood", "law"), [("weibull", stats.weibull_min)])
+@pytest.mark.parametrize(
+    ("likelihood", "law"), [("weibull", stats.weibull_min), ("lognormal", stats.lognorm)]
+)
 def test_a_parametric_loss_reaches_scipy_s_likelihood(likelihood, law, trainer):
     lives = specimens(0).lives
     data = nn.SpecimenDataModule(np.zeros((60, 1)), lives, validation=0)

@@ -14,7 +14,7 @@ from grainlife.nn.losses import family_loss
 from grainlife.problems import InputError, check_choice, check_count, check_number
 from grainlife.survival.likelihoods.cox import CoxFamily
 from grainlife.survival.likelihoods.family import Family
-from grainlife.survival.likelihoods.location_scale import WeibullFamily
+from grainlife.survival.likelihoods.location_scale import LognormalFamily, WeibullFamily
 from grainlife.survival.likelihoods.partial_likelihood import TIE_RULES
 from grainlife.survival.lives import Lives
 from grainlife.survival.metrics.ranking import harrell
@@ -23,7 +23,7 @@ Batch = Mapping[str, Any]
 Outcomes = dict[str, np.ndarray]
 """A batch's lives, with its `score` and, if it has them, its `row` numbers."""
 
-_PARAMETRIC = {"weibull": WeibullFamily}
+_PARAMETRIC = {"weibull": WeibullFamily, "lognormal": LognormalFamily}
 _PIXELS_AT_ONCE = 2**20
 
 

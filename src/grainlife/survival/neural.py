@@ -55,7 +55,12 @@ def build_problem(
     penalised = architecture.penalised()
     sizes = [architecture.inputs, architecture.extras, len(penalised)]
     free = np.repeat([linear_path, True, True], sizes)
-    l1 = [np.append(np.repeat([linear.l1, 0.0], sizes[:2]), l1 * penalised) for l1 in penalties]
+    # Stress and temperature take no penalty, as in the linear fit.
+    on_extra = np.zeros(architecture.extras)
+    l1 = [np.concatenate([linear.l1 * ~linear.free, on_extra, l1 * penalised]) for l1 in penalties]
+    precision = np.append(
+        linear.precisions(linear.precision), np.repeat([family.precision, 0], sizes[1:])
+    )
     return Problem(
         architecture=architecture,
         z=z,
@@ -64,7 +69,7 @@ def build_problem(
         candidates=len(penalties),
         start=np.tile(start * free, (len(penalties), 1)),
         l1=np.repeat(l1, len(thetas), axis=0),
-        precision=np.repeat([linear.precision, family.precision, 0], sizes) / weights[:, 0].sum(),
+        precision=precision / weights[:, 0].sum(),
         centre=np.concatenate([np.zeros(sizes[0]), family.start, np.zeros(sizes[2])]),
         free=free.astype(float),
         optimizer=optimizer,
