@@ -28,6 +28,7 @@ def read(tmp_path):
     [
         (TESTS.replace("life", "life / ,MPa,[h]"), "units_row"),
         (TESTS.replace("life", "life / -,N/mm²,10^3 cycles"), "units_row"),
+        (TESTS.replace("life", "life / ,-,-"), "units_row"),
         (TESTS + " / Total,1200,1813", "summary_rows"),
         (TESTS + " / Total,,1000", "summary_rows"),
         (TESTS + " / Mean,400,604.3 / Std. dev.,100,444", "summary_rows"),

@@ -152,3 +152,12 @@ def test_counts_give_the_messages_of_repeated_rows(given_table, rows):
             read_lives(*given_table(text, event=event, weight="n"))
         heard.append(findings)
     assert heard[0] == heard[1] and (heard[0].warnings or heard[0].notices)
+
+
+def test_a_blank_life_is_no_excuse_to_drop_a_run_out(given_table):
+    table, data = given_table("seen,t / 0,500 / 500,1000 / 2000, / ,700", last_intact="seen")
+    assert mask_of_tested(table, data).all()
+    lives = read_lives(table, data)
+    assert lives.time.tolist() == [500, 1000, 2000, 700] and lives.event.tolist() == [1, 1, 0, 1]
+    with pytest.raises(InputError, match="line 3.*tells of a run-out"):
+        mask_of_tested(*given_table("x,t,remark / 1,5, / 2,-,run-out"))

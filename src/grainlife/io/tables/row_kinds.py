@@ -36,5 +36,7 @@ def is_units_row(row: Sequence[str], names: Sequence[str], numeric: set[int]) ->
     """Whether the row under the names holds units, given the `numeric` columns below it."""
     if any(is_figure(cell) for cell in row):
         return False
+    if any(row) and set(row) <= {"", "-", "–"}:  # a dash stands for "no unit"
+        return True
     words = [row[c] for c in numeric if not is_blank(row[c]) and row[c] != names[c]]
     return list(row) == list(names) or any(map(_UNIT.fullmatch, words))

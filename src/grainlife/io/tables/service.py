@@ -79,6 +79,7 @@ def _dates(table: Table, column: str, order: str) -> np.ndarray:
     cells = table.text(column, blank=True)
     days = {cell: readings(cell).get(order, np.nan) for cell in set(cells)}
     values = np.array([days[cell] for cell in cells])
-    problem = f"is not a date (read {order}). With data.start, write one such as 2024-03-31."
-    table.require(~np.isnan(values) | table.blanks(column), column, problem)
+    if (bad := np.isnan(values) & ~table.blanks(column)).any():
+        under = f" under data.date_order={order}" if readings(cells[bad][0]) else ""
+        table.refuse(bad, column, f"is not a date{under}. Write one such as 2024-03-31.")
     return values

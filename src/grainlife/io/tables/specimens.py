@@ -13,6 +13,7 @@ from grainlife.io.tables.cells import name_key
 from grainlife.io.tables.covariates import result_columns, usable_covariates
 from grainlife.io.tables.dates import is_date
 from grainlife.io.tables.events import flagged_failures, named_failures
+from grainlife.io.tables.flags import mentions_run_out
 from grainlife.io.tables.service import days_in_service
 from grainlife.io.tables.table import Table, as_list, tell_taken
 from grainlife.problems import (
@@ -84,8 +85,15 @@ def tested_rows(table: Table, data: Mapping[Any, Any]) -> np.ndarray:
     if "weight" in roles:
         counted = table.numbers(table.column(roles["weight"], "data.weight"), blank=True) != 0
     untested = table.blanks(time) & counted
-    if "start" in roles:
-        untested &= table.blanks(table.column(roles["start"], "data.start"))
+    # A unit that entered service or passed an inspection has a life, though it has not ended.
+    for role in ("start", "entry", "last_intact"):
+        if role in roles:
+            untested &= table.blanks(table.column(roles[role], f"data.{role}"))
+    for name in table.columns if untested.any() else []:
+        ran_out = np.zeros(len(table), dtype=bool)
+        ran_out[untested] = list(map(mentions_run_out, table.text(name, blank=True)[untested]))
+        problem = f"is not a life, yet {name!r} tells of a run-out. Give the time when it stopped."
+        table.require(~ran_out, time, problem)
     if "event" in roles:
         event = table.column(roles["event"], "data.event")
         problem = f"is not a life, yet {event!r} is filled. Fill in both, or neither."
@@ -152,12 +160,22 @@ def _ages(
             f"{table.path}, column {column!r} holds dates. For lives in days, give the column of "
             f"end dates as data.time, and that of start dates as in data.start={start}."
         )
-    ages = {"time": table.numbers(column, strip=_BEYOND)}
-    for role in ("entry", "last_intact"):
-        if role in roles:
-            name = table.column(roles[role], f"data.{role}")
-            ages[role] = table.numbers(name, blank=role == "last_intact")
-    return ages, np.array([bool(re.search(_BEYOND, cell)) for cell in cells])
+    ages = {
+        role: table.numbers(table.column(roles[role], f"data.{role}"), blank=role == "last_intact")
+        for role in ("entry", "last_intact")
+        if role in roles
+    }
+    intact = ages.get("last_intact", np.full(len(table), np.nan))
+    open_ended = table.blanks(column) & ~np.isnan(intact)
+    ages["time"] = intact.copy()
+    ages["time"][~open_ended] = table.keep(~open_ended).numbers(column, strip=_BEYOND)
+    if open_ended.any():
+        notice(
+            f"The rows with no {column!r} are run-outs at their last inspection "
+            f"({table.lines(open_ended)}).",
+            code="still_in_service",
+        )
+    return ages, open_ended | np.array([bool(re.search(_BEYOND, cell)) for cell in cells])
 
 
 def _events(
@@ -167,9 +185,9 @@ def _events(
     if "event" not in roles:
         if values and data.get("event") != "none":
             raise InputError("data.failure_value needs data.event, the column that holds it.")
-        if beyond.any() and "start" not in roles:
+        if (marked := beyond & ~table.blanks(roles["time"])).any():
             notice(
-                f"{weight[beyond].sum():g} lives written as >time or time+ were taken as run-outs.",
+                f"{weight[marked].sum():g} lives written as >time or time+ were taken as run-outs.",
                 code="marked_run_outs",
             )
         free = [name for name in table.columns if name not in map(table.column, roles.values())]
