@@ -100,3 +100,9 @@ def test_a_row_of_units_must_agree_with_the_temperature_unit():
     with pytest.raises(InputError, match="data.temperature_unit=K"):
         read_specimens(table, data, none, None)
     assert read_specimens(table, data | {"temperature_unit": "K"}, none, None).usable.all()
+
+
+def test_a_row_of_many_specimens_can_have_a_label_of_its_own():
+    table = table_with(supplier=list("abcdefgh"), n=[20, 30] * 4)
+    assert choose_covariates(table, ROLES | {"weight": "n"}) == ["supplier"]
+    assert "supplier" in table.covariate_names(None, {"data.trials": "n"})

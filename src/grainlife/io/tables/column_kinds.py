@@ -39,8 +39,14 @@ def plain_name(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+°?|#", spaced.casefold()))
 
 
-def why_no_covariate(name: str, filled: Sequence[str] | np.ndarray) -> str:
-    """The reason, to follow the name in a sentence, or nothing. `filled` has no blank cells."""
+def why_no_covariate(name: str, filled: Sequence[str] | np.ndarray, *, counted: bool) -> str:
+    """The reason, to follow the name in a sentence, or nothing.
+
+    Args:
+        name: the column's name.
+        filled: its cells that are not blank.
+        counted: whether a row stands for several specimens, so that it can have a label alone.
+    """
     plain, distinct = plain_name(name), set(filled)
     words = bool(distinct) and not any(is_number(cell) for cell in distinct)
     if _REMARK.search(plain) and (words or len(plain.split()) == 1):
@@ -49,7 +55,7 @@ def why_no_covariate(name: str, filled: Sequence[str] | np.ndarray) -> str:
         return AFTER_THE_TEST
     if words and all(map(is_date, distinct)):
         return "holds dates"
-    all_differ = len(distinct) == len(filled) >= 3
+    all_differ = len(distinct) == len(filled) >= 3 and not (counted and words)
     numbering = _NUMBERING.fullmatch(plain) and (words or len(whole_numbers(filled)))
     if _NAMING.fullmatch(plain) or (all_differ and numbering and not is_count(name, filled)):
         return "numbers the specimens"

@@ -59,7 +59,7 @@ def usable_covariates(
     results, usable = result_columns(table, names), []
     for name in names:
         cells, blank = table.text(name, blank=True), table.blanks(name)
-        if reason := why_no_covariate(name, cells[~blank]):
+        if reason := why_no_covariate(name, cells[~blank], counted="weight" in roles):
             tell_left_out(name, reason)
         elif name in results:
             tell_left_out(name, "says which tests failed")

@@ -235,11 +235,10 @@ class Table:
         """
         taken = {self.column(name, key): key for key, name in roles.items() if name is not None}
         if asked is None:
-            names = []
+            names, counted = [], any(key.endswith("trials") for key in taken.values())
             for name in (name for name in self.columns if name not in taken):
-                if reason := why_no_covariate(
-                    name, self.text(name, blank=True)[~self.blanks(name)]
-                ):
+                filled = self.text(name, blank=True)[~self.blanks(name)]
+                if reason := why_no_covariate(name, filled, counted=counted):
                     tell_left_out(name, reason)
                 else:
                     names.append(name)
