@@ -12,13 +12,18 @@ def info_bar_rows(grey: np.ndarray) -> tuple[int, int]:
 
     A bar is drawn, not measured: it has one exact background level that is rare in the picture,
     and it starts with a straight edge across the whole width.
+
+    >>> picture = np.random.default_rng(0).uniform(0.3, 0.7, (60, 80))
+    >>> info_bar_rows(np.pad(picture, [(0, 10), (0, 0)]))
+    (0, 10)
     """
     grey = grey[:, :: max(grey.shape[1] // 512, 1)]
     span = float(grey.max() - grey.min())
-    return _bottom_bar(grey[::-1], span), _bottom_bar(grey, span)
+    return bottom_bar_rows(grey[::-1], span), bottom_bar_rows(grey, span)
 
 
-def _bottom_bar(grey: np.ndarray, span: float) -> int:
+def bottom_bar_rows(grey: np.ndarray, span: float, blank_share: float = 0.85) -> int:
+    """The bar at the bottom of levels that cover `span`. `blank_share` of its edge is bare."""
     rows = len(grey)
     levels, counts = np.unique(grey[-max(rows // 8, 1) :], return_counts=True)
     level = levels[np.argmax(counts)]
@@ -33,7 +38,7 @@ def _bottom_bar(grey: np.ndarray, span: float) -> int:
         return 0
     in_bar, in_picture = background[top:].mean(), background[:top].mean()
     # JPEG compression smears the edge, hence the wider tolerance.
-    blank = np.mean(departure <= 0.08 * span, axis=1) > 0.85
+    blank = np.mean(departure <= 0.08 * span, axis=1) > blank_share
     straight = blank[top : top + 3].any() and background[max(top - 6, 0) : top].mean() < 0.3
     if in_bar < 0.5 or in_picture > in_bar / 3 or not straight:
         return 0
