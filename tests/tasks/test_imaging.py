@@ -172,6 +172,7 @@ def test_a_damaged_state_is_refused(measure):
     state = measure(["a.png"]).state
     places = [(key,) for key in state]
     places += [(part, key) for part in ("images", "features") for key in state[part]]
+    places = [place for place in places if place[-1] != "trainable"]  # no feature depends on it
     for *parts, key in places:
         for change in (dict.pop, lambda holder, key: holder.update({key: "junk"})):
             broken = copy.deepcopy(state)
@@ -202,10 +203,16 @@ def test_resnet_weights_from_a_file_or_from_torchvision(measure, tmp_path, netwo
     local = measure(files, "features=resnet", f"features.resnet.weights={tmp_path / 'w.pt'}")
     assert local.frame.equals(measure(files, "features=resnet").frame)
     pictures = [torch.tensor(steel(name)).float() for name in ("even_1", "banded_1")]
-    batch = torch.stack([((x - x.mean()) / x.std()).expand(3, -1, -1) for x in pictures])
-    pooled = torch.nn.Sequential(*list(network.children())[:-1])(batch).detach()
-    gap = abs(local.frame["resnet_1"].diff()[1])
-    assert gap == pytest.approx(float((pooled[0] - pooled[1]).norm()), rel=1e-3)
+    standard = torch.stack([((x - x.mean()) / x.std()).expand(3, -1, -1) for x in pictures])
+    own = torchvision.models.ResNet18_Weights.DEFAULT.transforms()
+    as_photos = torchvision.transforms.Normalize(own.mean, own.std)(0.449 + 0.226 * standard)
+    # Settings of version 1 name no normalisation, and were measured on standardised pictures.
+    released = measure(files, "features=resnet", "features.resnet.normalisation=standard").state
+    del released["features"]["resnet"]["normalisation"]
+    for found, batch in ((local, as_photos), (measure(files, state=released), standard)):
+        pooled = torch.nn.Sequential(*list(network.children())[:-1])(batch).detach()
+        gap = abs(found.frame["resnet_1"].diff()[1])
+        assert gap == pytest.approx(float((pooled[0] - pooled[1]).norm()), rel=1e-3)
 
 
 def test_resnet_weights_are_never_silently_random(measure, tmp_path, network, monkeypatch):

@@ -20,8 +20,15 @@ class Autologistic(Neighbourhood):
     """logit P(x_i = 1 | neighbours) = lambda_0 + sum_j lambda_j x_j.
 
     The coefficients minimise the mean negative log pseudo-likelihood per pixel plus `penalty`
-    times the L1 norm of the couplings. The solvers `newton` and `fista` give that minimiser;
-    `closed_form` is the fixed point of the thesis's Proposition 2, a different descriptor.
+    times the L1 norm of the couplings.
+
+    Args:
+        order: 1 to 4, for 4, 8, 12 or 24 neighbours.
+        tied: whether opposite neighbours share a coefficient.
+        boundary: `interior` or `periodic`, as in `Neighbourhood`.
+        penalty: the L1 penalty per pixel.
+        solver: `newton` and `fista` give the minimiser. `closed_form` is a different descriptor:
+            the fixed point of Proposition 2 in Aminisharifabad (2019).
 
     >>> bands = np.arange(40)[:, None] // 4 % 2 * np.ones(40, dtype=int)
     >>> intercept, vertical, horizontal = Autologistic(order=1).coefficients(bands)
@@ -37,9 +44,12 @@ class Autologistic(Neighbourhood):
         object.__setattr__(self, "penalty", check_number("features.penalty", self.penalty, 0))
         check_choice("features.solver", self.solver, ("newton", "fista", "closed_form"))
 
-    def coefficients(self, image: np.ndarray) -> np.ndarray:
-        """The coefficients of an image of 0 and 1, in the order of `names`."""
-        loss = PatternLoss.of(image, self)
+    def coefficients(self, image: np.ndarray, valid: np.ndarray | None = None) -> np.ndarray:
+        """The coefficients of (rows, columns) of 0 and 1, in the order of `names`.
+
+        Given `valid`, only pixels that lie in it with all their neighbours are scored.
+        """
+        loss = PatternLoss.of(image, self, valid)
         if self.solver == "closed_form":
             return self._closed_form(loss)
         solve = newton if self.solver == "newton" else fista
@@ -65,7 +75,18 @@ def cross_validate_penalty(
 ) -> tuple[float, np.ndarray]:
     """One penalty for binary `images`, by K-fold cross-validation over each one's pixels.
 
+    Args:
+        images: each (rows, columns) of 0 and 1.
+        neighbourhood: the structure of the model.
+        penalties: those to try.
+        folds: into how many parts each image's pixels are split.
+        seed: of the split.
+
     Returns the penalty of least held-out cross-entropy, and that error for each of `penalties`.
+
+    >>> bands = np.indices((40, 40))[0] // 4 % 2
+    >>> cross_validate_penalty([bands], Neighbourhood(), penalties=[0.5, 0.001])[0]
+    0.001
     """
     folds = check_count("folds", folds, low=2)
     grid = [check_number("A penalty", penalty, 0) for penalty in penalties]
@@ -82,10 +103,10 @@ def cross_validate_penalty(
 def _held_out_errors(
     loss: PatternLoss, penalties: Sequence[float], folds: int, seed: int
 ) -> np.ndarray:
-    # Dealing out each pattern's count is the same as dealing out the pixels.
-    dealt = np.random.default_rng(seed).multinomial(loss.counts, np.full(folds, 1 / folds))
+    # Splitting each pattern's count is the same as splitting the pixels.
+    by_fold = np.random.default_rng(seed).multinomial(loss.counts, np.full(folds, 1 / folds))
     errors = np.zeros(len(penalties))
-    for held in dealt.T:
+    for held in by_fold.T:
         if 0 < held.sum() < loss.counts.sum():
             training, test = loss.recounted(loss.counts - held), loss.recounted(held)
             point = np.zeros(loss.neighbourhood.size)

@@ -13,6 +13,7 @@ STAGE_CHANNELS = (16, 24, 40, 112, 320)
 _LAST_BLOCKS = (0, 2, 4, 10, 15)
 # The Lite models learnt from (level - 127) / 128, not with torchvision's means and spreads.
 _CENTRE, _SPREAD = 127 / 255, 128 / 255
+_PHOTO_MEAN, _PHOTO_SPREAD = 0.449, 0.226
 
 
 class ImageNetEncoder(nn.Module):
@@ -80,3 +81,19 @@ def stretched(grey: np.ndarray, valid: np.ndarray | None = None) -> np.ndarray:
     levels = (grey.astype(np.float32) - np.float32(low)) * np.float32(0.9 / ((high - low) or 1))
     levels += 0.05
     return np.clip(levels, -0.5, 1.5, out=levels)
+
+
+def exposed(grey: np.ndarray, valid: np.ndarray | None = None) -> np.ndarray:
+    """Levels with the mean and spread of ImageNet's photographs, so that exposure drops out.
+
+    Args:
+        grey: (rows, columns) of levels on any scale.
+        valid: where the pixels count, if not everywhere. The others become the mean.
+
+    >>> exposed(np.array([[10.0, 30.0]])).round(3)
+    array([[0.223, 0.675]], dtype=float32)
+    """
+    values = np.asarray(grey, dtype=np.float32)
+    counted = values if valid is None else values[valid]
+    standard = (values - counted.mean()) / (counted.std() or np.float32(1))
+    return _PHOTO_MEAN + _PHOTO_SPREAD * (standard if valid is None else standard * valid)

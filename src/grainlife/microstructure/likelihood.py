@@ -39,16 +39,26 @@ class PatternLoss:
     counts: np.ndarray
 
     @classmethod
-    def of(cls, image: np.ndarray, neighbourhood: Neighbourhood) -> "PatternLoss":
+    def of(
+        cls, image: np.ndarray, neighbourhood: Neighbourhood, valid: np.ndarray | None = None
+    ) -> "PatternLoss":
+        """Count the patterns of an image. Given `valid`, only those that lie wholly within it."""
         framed = np.ascontiguousarray(neighbourhood.framed(as_binary(image))).view(np.uint8)
         bits = len(neighbourhood.offsets) + 1
-        tally = bits <= _MOST_TALLIED_BITS
+        tally = bits <= _MOST_TALLIED_BITS and valid is None
         out = np.zeros(2**bits if tally else neighbourhood.window(framed).size, dtype=np.uint32)
         _encode(framed, neighbourhood.offsets, neighbourhood.reach, tally, out)
         if tally:
             codes = np.flatnonzero(out)
             return cls(neighbourhood, codes.astype(np.uint32), out[codes].astype(np.int64))
-        return cls(neighbourhood, *np.unique(out, return_counts=True))
+        if valid is not None:
+            out = out[neighbourhood.surrounded(valid).ravel()]
+        if not out.size:
+            raise InputError(
+                "Too few pixels have a class to measure. Label or segment more of them."
+            )
+        codes, counts = np.unique(out, return_counts=True)
+        return cls(neighbourhood, codes, counts)
 
     def recounted(self, counts: np.ndarray) -> "PatternLoss":
         """The loss of a part of the pixels."""

@@ -21,13 +21,25 @@ _LOOSELY_CORRELATED = 0.5
 
 @dataclass(frozen=True)
 class Reconstruction:
+    """What `reconstruct` made, and how like the original it is.
+
+    Args:
+        image: (size, size), true in phase 1.
+        levels: how many scales it was grown through.
+        original_curve: the original's two-point probabilities, of shape (2, distances).
+        curve: the new image's, along rows and along columns, at distances from 0.
+        error: the root mean square gap between the curves, as a share of their range f (1 - f).
+
+    >>> bands = np.indices((32, 32))[0] // 4 % 2
+    >>> reconstruct(bands, Autologistic(), 16, sweeps=2).curve.shape
+    (2, 9)
+    """
+
     image: np.ndarray
     levels: int
     original_curve: np.ndarray
     curve: np.ndarray
-    """Two-point probabilities along rows and along columns, at distances from 0."""
     error: float
-    """The root mean square gap between the curves, as a share of their range f (1 - f)."""
 
 
 def reconstruct(
@@ -46,8 +58,21 @@ def reconstruct(
 
     A model sees one or two pixels round each, so it cannot make large grains. It is therefore
     fitted to every 2nd, 4th, ... pixel too, and each level starts from the one above, enlarged.
-    `levels=None` goes up until neighbours are only loosely correlated. Each level keeps its `last`
-    sweep, or the one whose two-point curve is `closest` to the original's.
+
+    Args:
+        original: (rows, columns) of 0 and 1.
+        model: the autologistic model to fit at each scale.
+        size: pixels across the new image.
+        method: `annealing_sweeps` or `gibbs_sweeps`.
+        sweeps: at each level.
+        levels: how many scales; None goes up until neighbours are only loosely correlated.
+        keep: each level's `last` sweep, or the one whose two-point curve is `closest`.
+        seed: the same seed gives the same image.
+        progress: called with the sweeps done at the finest level, and their number.
+
+    >>> bands = np.indices((32, 32))[0] // 4 % 2
+    >>> float(reconstruct(bands, Autologistic(), 16, sweeps=2).image.mean())
+    0.5
     """
     original = as_binary(original)
     size, sweeps = check_count("size", size, _LEAST_SIDE), check_count("sweeps", sweeps)

@@ -14,9 +14,11 @@ _SQUARED_RADIUS = {1: 1, 2: 2, 3: 4, 4: 8}
 class Neighbourhood:
     """The structure of an autologistic model.
 
-    Orders 1 to 4 have 4, 8, 12 and 24 neighbours. `tied` gives opposite neighbours one
-    coefficient, as a valid random field must have. The `interior` boundary scores only pixels
-    whose neighbours all lie in the image; `periodic` wraps the edges.
+    Args:
+        order: 1 to 4, for 4, 8, 12 or 24 neighbours.
+        tied: whether opposite neighbours share a coefficient, as in a valid random field.
+        boundary: `interior` scores only pixels whose neighbours all lie in the image; `periodic`
+            wraps the edges.
 
     >>> Neighbourhood(order=1).names
     ['lambda_0', 'lambda_-1_0', 'lambda_0_-1']
@@ -33,6 +35,7 @@ class Neighbourhood:
 
     @property
     def reach(self) -> int:
+        """How many pixels away the farthest neighbours are."""
         return 1 if self.order <= 2 else 2
 
     @cached_property
@@ -55,6 +58,7 @@ class Neighbourhood:
 
     @property
     def names(self) -> list[str]:
+        """Of the coefficients: the intercept, then one for each row and column offset."""
         return ["lambda_0", *(f"lambda_{dy}_{dx}" for dy, dx in self.offsets[: self.size - 1])]
 
     def framed(self, image: np.ndarray) -> np.ndarray:
@@ -70,6 +74,14 @@ class Neighbourhood:
         """A view of each scored pixel's neighbour at one offset."""
         rows, columns, reach = *framed.shape, self.reach
         return framed[reach + dy : rows - reach + dy, reach + dx : columns - reach + dx]
+
+    def surrounded(self, valid: np.ndarray) -> np.ndarray:
+        """For each scored pixel, whether it and all its neighbours are `valid`."""
+        framed = self.framed(valid)
+        whole = self.window(framed).copy()
+        for dy, dx in self.offsets.tolist():
+            whole &= self.window(framed, dy, dx)
+        return whole
 
     def pixel_matrix(self, image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The model as a plain regression: a row of (1, neighbours) for each pixel, and pixels."""

@@ -9,17 +9,25 @@ from torch import Tensor, nn
 from torchvision import models
 from torchvision.transforms import v2
 
+from grainlife.microstructure.components import principal_axes
+from grainlife.microstructure.encoder import exposed
+from grainlife.microstructure.segmentation import filled
 from grainlife.problems import InputError, Progress, check_choice, check_count
 
-ARCHITECTURES = ("resnet18", "resnet34", "resnet50")
+_WIDTHS = {"resnet18": 512, "resnet34": 512, "resnet50": 2048}
+ARCHITECTURES = tuple(_WIDTHS)
 _TILE, _CROP, _BATCH = 1024, 64, 32
 
 
 class ResNetFeatures:
     """The leading principal components of a ResNet's pooled last layer.
 
-    `settings` has `architecture`, `components` and `steps`. The learnt `parameters`, `centre` and
-    `axes` are added to it as arrays. There is no embedding until weights are loaded or trained.
+    Args:
+        settings: `architecture`, `components`, `steps` and `normalisation`, which is `imagenet`
+            (torchvision's mean and spread for each colour) or, if absent, `standard` (mean 0 and
+            spread 1). The learnt `parameters`, `centre` and `axes` are added to it as arrays.
+
+    There is no embedding until weights are loaded or trained.
     """
 
     def __init__(self, settings: dict[str, Any]) -> None:
@@ -27,6 +35,9 @@ class ResNetFeatures:
         check_choice("features.resnet.architecture", settings["architecture"], ARCHITECTURES)
         for key in ("components", "steps"):
             settings[key] = check_count(f"features.resnet.{key}", settings[key])
+        normalisation = settings.get("normalisation", "standard")
+        check_choice("features.resnet.normalisation", normalisation, ("imagenet", "standard"))
+        self._normalised = _as_for_imagenet if normalisation == "imagenet" else _standardised
         self._network: nn.Module | None = None
         if "parameters" in settings:
             self.load({name: torch.tensor(x) for name, x in settings["parameters"].items()})
@@ -74,7 +85,7 @@ class ResNetFeatures:
         if len(images) < 2:
             raise InputError("Training a ResNet from scratch needs at least two images.")
         network, head = self._untrained(seed)
-        pictures = [_standardised(image) for image in images]
+        pictures = [self._normalised(image, None) for image in images]
         side = min(_CROP, *(min(image.shape) for image in images))
         view = v2.Compose([v2.RandomCrop(side), v2.RandomHorizontalFlip(), v2.RandomVerticalFlip()])
         optimiser = torch.optim.AdamW([*network.parameters(), *head.parameters()], lr=1e-3)
@@ -84,7 +95,7 @@ class ResNetFeatures:
             for step in range(self.settings["steps"]):
                 chosen = torch.randperm(len(pictures))[:_BATCH].tolist()
                 crops = torch.stack([view(pictures[k]) for k in chosen * 2])
-                loss = _contrastive_loss(head(network(crops.expand(-1, 3, -1, -1))))
+                loss = _contrastive_loss(head(network(crops)))
                 optimiser.zero_grad()
                 loss.backward()
                 optimiser.step()
@@ -98,33 +109,45 @@ class ResNetFeatures:
         self._network = network.eval()
         self.settings["parameters"] = {name: x.numpy() for name, x in network.state_dict().items()}
 
-    def embed(self, grey: np.ndarray) -> np.ndarray:
+    def embed(self, grey: np.ndarray, valid: np.ndarray | None = None) -> np.ndarray:
         """The mean of the last layer over the image. Large images go through in tiles."""
         if self._network is None:
             raise InputError("The ResNet has no weights. Load or train them first.")
-        picture = _standardised(grey)
+        picture = self._normalised(grey, valid)
         across, down = (-(-side // _TILE) for side in grey.shape[::-1])
         tiles = [t for band in picture.tensor_split(down, 1) for t in band.tensor_split(across, 2)]
         with torch.no_grad():
-            pooled = [self._network(tile.expand(1, 3, -1, -1))[0] for tile in tiles]
+            pooled = [self._network(tile[None])[0] for tile in tiles]
         return torch.stack(pooled).double().mean(0).numpy()
 
     def learn_axes(self, embeddings: np.ndarray) -> None:
         """Hundreds of channels would swamp a table of specimens, so keep the main directions."""
         centre = embeddings.mean(axis=0)
-        count = max(min(self.settings["components"], len(embeddings) - 1), 1)
-        axes = np.linalg.svd(embeddings - centre, full_matrices=False)[2][:count]
-        signs = np.sign(axes[np.arange(len(axes)), np.abs(axes).argmax(axis=1)])
-        self.settings.update(centre=centre, axes=axes * signs[:, None])
+        axes = principal_axes(embeddings - centre, self.settings["components"])
+        self.settings.update(centre=centre, axes=axes)
 
     def components(self, embedding: np.ndarray) -> np.ndarray:
+        """One image's place along the learnt axes."""
         return np.sum(self.settings["axes"] * (embedding - self.settings["centre"]), axis=1)
 
+    @property
+    def names(self) -> list[str]:
+        """Of the values that `embed` gives."""
+        width = _WIDTHS[self.settings["architecture"]]
+        return [f"resnet_channel_{channel}" for channel in range(1, width + 1)]
 
-def _standardised(grey: np.ndarray) -> Tensor:
-    """One channel of mean 0 and standard deviation 1, so that exposure drops out."""
-    values = np.asarray(grey, dtype=np.float32)
-    return torch.from_numpy((values - values.mean()) / (values.std() or np.float32(1)))[None]
+
+def _as_for_imagenet(grey: np.ndarray, valid: np.ndarray | None) -> Tensor:
+    """Exposed like a photograph, then normalised as torchvision's weights expect."""
+    colour = torch.from_numpy(exposed(grey, valid)).expand(3, -1, -1)
+    return v2.functional.normalize(colour, [0.485, 0.456, 0.406], [0.229, 0.224, 0.225])
+
+
+def _standardised(grey: np.ndarray, valid: np.ndarray | None) -> Tensor:
+    """Three equal channels of mean 0 and standard deviation 1."""
+    values = filled(np.asarray(grey, dtype=np.float32), valid)
+    standard = (values - values.mean()) / (values.std() or np.float32(1))
+    return torch.from_numpy(standard).expand(3, -1, -1)
 
 
 def _contrastive_loss(projections: Tensor, temperature: float = 0.2) -> Tensor:

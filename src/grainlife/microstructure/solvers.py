@@ -35,7 +35,10 @@ def newton(loss: Loss, penalty: float, start: np.ndarray) -> np.ndarray:
                 break
             target, gain = (point + target) / 2, gain / 2
         point, value = target, reached
-    warn("The autologistic fit did not converge. Raise features.penalty.")
+    warn(
+        "The autologistic fit did not converge. Raise features.penalty.",
+        code="autologistic_not_converged",
+    )
     return point
 
 
@@ -55,7 +58,10 @@ def fista(loss: Loss, penalty: float, start: np.ndarray) -> np.ndarray:
             momentum = 1.0
         following = (1 + math.sqrt(1 + 4 * momentum**2)) / 2
         point, ahead, momentum = new, new + (momentum - 1) / following * (new - point), following
-    warn("FISTA did not converge. Use features.solver=newton, or raise features.penalty.")
+    warn(
+        "FISTA did not converge. Use features.solver=newton, or raise features.penalty.",
+        code="autologistic_not_converged",
+    )
     return point
 
 

@@ -1,6 +1,6 @@
 """Teach a segmentation network from masks or scribbles, with Lightning."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import lightning
@@ -8,14 +8,17 @@ import numpy as np
 import torch
 from scipy import ndimage
 from torch import Tensor, nn
-from torch.utils.data import Dataset
+from torch.utils.data import DataLoader, Dataset
 
 from grainlife.microstructure.encoder import stretched
+from grainlife.microstructure.learnt import LearntSegmenter
 from grainlife.microstructure.unet import UNet
+from grainlife.nn.running import fit_quietly
 from grainlife.problems import InputError
+from grainlife.survival.training import Training
 
 UNLABELLED = -1
-_CENTRES_KEPT = 20_000
+_CENTRES_KEPT, _CROPS_A_STEP = 20_000, 6
 
 
 class SegmentationModule(lightning.LightningModule):
@@ -36,7 +39,7 @@ class SegmentationModule(lightning.LightningModule):
     torch.Size([4, 2, 32, 32])
     """
 
-    def __init__(self, classes: int, members: int = 1, learning_rate: float = 0.01) -> None:
+    def __init__(self, classes: int, members: int = 1, learning_rate: float = 0.02) -> None:
         super().__init__()
         self.save_hyperparameters()
         self.classes, self.learning_rate = classes, learning_rate
@@ -89,6 +92,48 @@ class SegmentationModule(lightning.LightningModule):
             optimizer, self.learning_rate, total_steps=int(steps), pct_start=0.2
         )
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
+
+
+def train_committee(
+    images: Sequence[np.ndarray],
+    labels: Sequence[np.ndarray],
+    folds: Sequence[int],
+    *,
+    classes: int,
+    steps: int,
+    seed: int = 0,
+    watch: Callable[[int, float], None] | None = None,
+) -> LearntSegmenter:
+    """Train a member for each fold, on the labels of the other folds.
+
+    Args:
+        images: grey pictures.
+        labels: for each, its pixels' classes from 0, and -1 where there is no label.
+        folds: for each, its fold, counted from 0.
+        classes: how many there are.
+        steps: of the optimiser.
+        seed: the same seed gives the same segmenter.
+        watch: called with each step's number and loss.
+    """
+    crops = LabelledCrops(images, labels, folds, count=steps * _CROPS_A_STEP, seed=seed)
+    with torch.random.fork_rng(devices=[]):
+        torch.manual_seed(seed)
+        module = SegmentationModule(classes, members=max(folds) + 1)
+        batches = DataLoader(crops, batch_size=_CROPS_A_STEP)
+        fit_quietly(
+            module, Training(), batches, epochs=1, callbacks=[_Watcher(watch)] if watch else []
+        )
+    return LearntSegmenter(module.network)
+
+
+class _Watcher(lightning.Callback):
+    def __init__(self, watch: Callable[[int, float], None]) -> None:
+        self._watch = watch
+
+    def on_train_batch_end(
+        self, trainer: lightning.Trainer, module: Any, outputs: Any, *_: Any
+    ) -> None:
+        self._watch(trainer.global_step, float(outputs["loss"]))
 
 
 def _loss(log_chances: Tensor, labels: Tensor) -> Tensor:

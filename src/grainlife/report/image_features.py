@@ -1,42 +1,121 @@
 """Report sections on what was done to the micrographs, and what was measured in them."""
 
+from pathlib import Path
+from typing import Protocol
+
 import numpy as np
 import pandas as pd
 
 from grainlife.pipeline.images.features import ImageFeatures, spread
-from grainlife.report.micrographs import coupling_figure, segmentation_figure
+from grainlife.pipeline.images.mask_files import CLASS_COLOURS, IGNORED_COLOUR, overlay
+from grainlife.pipeline.images.preparation import Preparation
+from grainlife.pipeline.images.segmenting import write_masks
+from grainlife.problems import listed
+from grainlife.report.micrographs import Panel, coupling_figure, segmentation_figure
 from grainlife.report.target import Target
 
 _SHOWN = 4
+_ORIGINS = {
+    "threshold": "the threshold",
+    "binary": "two-valued images",
+    "mask": "masks",
+    "segmenter": "a learnt segmenter",
+}
 
 
-def show_segmentations(features: ImageFeatures, job: Target) -> None:
-    """Add a report section on what was done to the images, and samples to TensorBoard."""
+class _TargetWithFolder(Target, Protocol):
+    folder: Path
+
+
+def show_segmentations(
+    features: ImageFeatures, job: _TargetWithFolder, *, save_masks: bool = False
+) -> None:
+    """Add a report section on what was done to the images, and samples to TensorBoard.
+
+    With `save_masks`, here or in the features' settings, every mask and overlay is written too.
+    """
     files, preparation = list(features.files.values()), features.preparation
+    origins = {item.origin for item in files}
     job.report.section("Micrographs")
     common = preparation.pixel_size
-    job.report.facts(
-        {
-            "Image files": len(files),
-            "Phase 1": f"the {preparation.settings['phase']} one, or white in a mask",
-            "Threshold": preparation.settings["threshold"],
-            "Common pixel size": f"{common:.4g} µm" if common else "none",
-            "Features": ", ".join(features.frame.columns),
-        }
-    )
+    wide = {column for block in features.wide.values() for column in block.columns}
+    named = [column for column in features.frame if column not in wide]
+    reduced = [f"{block.components} components of {name}" for name, block in features.wide.items()]
+    facts = {
+        "Image files": len(files),
+        "Phases from": " and ".join(words for key, words in _ORIGINS.items() if key in origins),
+        "Phase 1": phase_in_words(preparation),
+        "Threshold": preparation.settings["threshold"] if "threshold" in origins else None,
+        "Common pixel size": f"{common:.4g} µm" if common else "none",
+        "Features": ", ".join(named + reduced),
+    }
+    job.report.facts({name: fact for name, fact in facts.items() if fact is not None})
     # A failed segmentation tends to have an extreme phase fraction, so show both ends.
     shown = spread(sorted(files, key=lambda item: item.phase_fraction), _SHOWN)
     pages = ((item.micrograph.path.name, preparation(item.micrograph)) for item in shown)
-    panels = ((name, page.whole, page.margins, page.grey, page.phases) for name, page in pages)
+    panels = (
+        Panel(
+            name,
+            page.whole,
+            page.margins,
+            overlay(page, preparation.labelling),
+            page.phase_fraction,
+        )
+        for name, page in pages
+    )
     job.figure(
-        segmentation_figure(panels, len(shown)),
+        segmentation_figure(panels, len(shown), class_key(preparation)),
         "From the lowest phase fraction to the highest. Above: the file, with any crop in red. "
-        "Below: a close view with phase 1 in orange. Check that it marks the phase you mean.",
+        "Below: a close view. Check that the colours mark the phases you mean; "
+        "images.save_masks=true writes a whole overlay of every image.",
         tag="images/segmentation",
     )
     described = features.file_table()
     plain = (described["cropped"] == "") & (described["warning"] == "")
     job.report.table(described.iloc[np.argsort(plain.to_numpy(), kind="stable")], most=12)
+    if features.extractor.uses_phases and not features.extractor.encoders:
+        job.report.text(
+            "These features see only the phases. Where the structure lies in texture, as in etched "
+            "or tempered steels, or a threshold cannot find the phases, try "
+            "'features=[default,pretrained]' and compare the held-out figures. It needs a few "
+            "dozen specimens."
+        )
+    _show_stereology(features, job)
+    if save_masks or features.save_masks:
+        write_masks(features, job.folder)
+        job.say("Each image's mask is in masks/, and its overlay in overlays/.")
+
+
+def phase_in_words(preparation: Preparation) -> str:
+    """Which pixels are phase 1."""
+    if not (labelling := preparation.labelling):
+        return f"the {preparation.settings['phase']} one, or white in a mask"
+    numbers = [labelling.legend.numbers[place] for place in labelling.phase]
+    return f"class{'es' * (len(numbers) > 1)} {listed(numbers, 16)}"
+
+
+def class_key(preparation: Preparation) -> dict[str, str]:
+    """The colour of each thing that an overlay marks."""
+    key = {"phase 1": CLASS_COLOURS[0]}
+    if labelling := preparation.labelling:
+        numbers = labelling.legend.numbers
+        key = {f"class {numbers[k]}": CLASS_COLOURS[k - 1] for k in labelling.measured if k}
+    some_ignored = labelling and len(labelling.measured) < len(labelling.legend.numbers)
+    if some_ignored or preparation.settings["ignore_boxes"]:
+        key["ignored"] = IGNORED_COLOUR
+    return key
+
+
+def _show_stereology(features: ImageFeatures, job: Target) -> None:
+    names = features.extractor.of_phase.stereology_names
+    if columns := [column for column in features.frame if column.endswith(tuple(names))]:
+        job.report.section("Stereology")
+        job.report.text(
+            "Over all rows. Sizes are those in the plane of the section, and particles that touch "
+            "count as one. Banding is 0 without direction, and 1 for straight bands."
+        )
+        summary = features.frame[columns].agg(["mean", "std", "min", "max"]).T
+        job.report.table(summary.rename(columns={"std": "sd"}).rename_axis("measure").reset_index())
 
 
 def record_images(features: ImageFeatures, job: Target) -> None:
@@ -54,13 +133,18 @@ def record_images(features: ImageFeatures, job: Target) -> None:
 
 def show_couplings(features: ImageFeatures, named_rows: pd.DataFrame, job: Target) -> None:
     """Draw a coupling map for each row, if the autologistic model is among the features."""
-    if model := features.extractor.autologistic:
-        rows = named_rows[model.names].iterrows()
+    extractor = features.extractor
+    if not (model := extractor.autologistic):
+        return
+    for number in extractor.classes or [None]:
+        prefix, phase = (
+            ("", "phase 1") if number is None else (f"class{number}_", f"class {number}")
+        )
+        rows = named_rows[[prefix + name for name in extractor.of_phase.coefficient_names]]
+        maps = [(str(name), model.coupling_map(row.to_numpy())) for name, row in rows.iterrows()]
         job.figure(
-            coupling_figure(
-                [(str(name), model.coupling_map(row.to_numpy())) for name, row in rows]
-            ),
-            "Coupling maps: how much a neighbour in phase 1, at each offset from the pixel in the "
-            "centre, adds to that pixel's log odds of being phase 1.",
-            tag="images/couplings",
+            coupling_figure(maps),
+            f"Coupling maps: how much a neighbour in {phase}, at each offset from the pixel in the "
+            f"centre, adds to that pixel's log odds of being {phase}.",
+            tag=f"images/{prefix}couplings",
         )

@@ -1,12 +1,12 @@
 """Figures of micrographs and of what is measured in them."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
+from matplotlib.patches import Patch, Rectangle
 
 from grainlife.microstructure import Reconstruction
 from grainlife.report.figures import COLOURS, GREY, label, new_figure
@@ -14,8 +14,17 @@ from grainlife.report.figures import COLOURS, GREY, label, new_figure
 _CLOSE_VIEW, _OVERVIEW = 220, 700
 _MARKERS = "os^DvP*X"
 
-Segmented = tuple[str, np.ndarray, tuple[int, int, int, int], np.ndarray, np.ndarray]
-"""A name, the whole page, its margins (top, bottom, left, right), the grey picture, its phases."""
+
+@dataclass(frozen=True)
+class Panel:
+    """One image of `segmentation_figure`."""
+
+    name: str
+    whole: np.ndarray
+    margins: tuple[int, int, int, int]
+    """Pixels cut from the top, bottom, left and right."""
+    overlay: np.ndarray
+    phase_fraction: float
 
 
 def _stretched(grey: np.ndarray) -> np.ndarray:
@@ -33,25 +42,41 @@ def _show(axes: Any, grey: np.ndarray) -> None:
 
 
 def _middle(image: np.ndarray, side: int = _CLOSE_VIEW) -> np.ndarray:
-    top, left = (max((length - side) // 2, 0) for length in image.shape)
+    top, left = (max((length - side) // 2, 0) for length in image.shape[:2])
     return image[top : top + side, left : left + side]
 
 
-def segmentation_figure(panels: Iterable[Segmented], count: int) -> Figure:
-    figure, axes = new_figure(2, count, width=max(2.2 * count, 3.5), height=4.7, squeeze=False)
-    for (above, below), (name, whole, margins, grey, phases) in zip(axes.T, panels, strict=True):
-        _show(above, whole)
-        above.set_title(label(name, 26), fontsize=9)
-        if any(margins):
-            top, bottom, left, right = margins
-            size = whole.shape[1] - left - right, whole.shape[0] - top - bottom
+def _add_key(figure: Figure, key: Mapping[str, str]) -> None:
+    patches = [Patch(color=colour, label=name) for name, colour in key.items()]
+    figure.legend(handles=patches, loc="outside lower center", ncols=6, frameon=False, fontsize=9)
+
+
+def segmentation_figure(panels: Iterable[Panel], count: int, key: Mapping[str, str]) -> Figure:
+    """Each page above a close view of its overlay. `key` gives the colour of each name."""
+    figure, axes = new_figure(2, count, width=max(2.2 * count, 3.5), height=5, squeeze=False)
+    for (above, below), panel in zip(axes.T, panels, strict=True):
+        _show(above, panel.whole)
+        above.set_title(label(panel.name, 26), fontsize=9)
+        if any(panel.margins):
+            top, _, left, _ = panel.margins
+            size = panel.overlay.shape[1::-1]
             above.add_patch(Rectangle((left, top), *size, fill=False, color="red", clip_on=False))
-        colour = np.repeat(_stretched(_middle(grey))[..., None], 3, axis=2)
-        marked = _middle(phases)
-        colour[marked] = 0.45 * colour[marked] + 0.55 * np.array(to_rgb(COLOURS[1]))
-        below.imshow(colour)
+        below.imshow(_middle(panel.overlay))
         below.set_axis_off()
-        below.set_title(f"phase 1: {phases.mean():.1%}", fontsize=9)
+        below.set_title(f"phase 1: {panel.phase_fraction:.1%}", fontsize=9)
+    _add_key(figure, key)
+    return figure
+
+
+def overlay_figure(grey: np.ndarray, overlay: np.ndarray, key: Mapping[str, str]) -> Figure:
+    """A whole picture beside its overlay."""
+    height = 0.5 + min(4.4 * grey.shape[0] / grey.shape[1], 6)
+    figure, (plain, tinted) = new_figure(1, 2, width=9, height=height)
+    _show(plain, grey)
+    step = -(-max(grey.shape) // _OVERVIEW)
+    tinted.imshow(overlay[::step, ::step])
+    tinted.set_axis_off()
+    _add_key(figure, key)
     return figure
 
 

@@ -38,7 +38,10 @@ def run(cfg: DictConfig, job: Job) -> None:
     if len(result) > count:
         job.metrics["silhouette"] = silhouette = silhouette_score(scaled, clusters)
         if silhouette < _WEAK_SILHOUETTE:
-            warn(f"The clusters overlap (silhouette {silhouette:.2f}), and may not be real groups.")
+            warn(
+                f"The clusters overlap (silhouette {silhouette:.2f}), and may not be real groups.",
+                code="clusters_overlap",
+            )
     job.report.section("Clusters")
     if labels is not None:
         kept = set(features.rows)
@@ -52,7 +55,10 @@ def run(cfg: DictConfig, job: Job) -> None:
 def _score(labelled: pd.DataFrame, job: Job) -> None:
     labels, clusters = labelled["label"].to_numpy(dtype=str), labelled["cluster"].to_numpy()
     if len(set(labels)) < 2:
-        warn("data.label holds fewer than two labels, so the clusters were not scored.")
+        warn(
+            "data.label holds fewer than two labels, so the clusters were not scored.",
+            code="one_label",
+        )
         return
     accuracy = matched_accuracy(labels, clusters)
     commonest = labelled["label"].value_counts(normalize=True).max()

@@ -39,7 +39,8 @@ def run(cfg: DictConfig, job: Job) -> None:
     names = _file_names([row.sources[0].path for row in features.rows])
     records = []
     for k, (row, name) in enumerate(zip(features.rows, names, strict=True)):
-        original = features.first_page(k).phases
+        page = features.first_page(k)
+        original = page.turn.undone(page.phases)
         with job.progress(f"Reconstructing image {k + 1} of {len(names)}") as progress:
             made = reconstruct(original, model, size, method=method, progress=progress, **options)
         write_phases(job.folder / name, made.image)
@@ -61,7 +62,8 @@ def run(cfg: DictConfig, job: Job) -> None:
     if len(poor := result["image"][result["two_point_error"] > _POOR]):
         warn(
             f"The reconstruction of {listed(poor, most=4)} misses the original's two-point curve. "
-            "Try a larger size, more levels or the other method."
+            "Try a larger size, more levels or the other method.",
+            code="poor_reconstruction",
         )
     job.report.table(result)
     show_couplings(features, features.frame.set_index(result["image"]).head(4), job)

@@ -36,7 +36,9 @@ class Legend:
             return cls._of_colours(labels, unlabelled)
         numbered = [{x.number or 0 for x in own if not _names(unlabelled, x)} for own in masks]
         numbers = sorted(set().union(*numbered))
-        if set(numbers) <= {0, *_WHITES} and all(len(own - {0}) < 2 <= len(own) for own in numbered):
+        if set(numbers) <= {0, *_WHITES} and all(
+            len(own - {0}) < 2 <= len(own) for own in numbered
+        ):
             numbers = numbers[:2]
         return cls(numbers)._checked()
 
@@ -51,7 +53,9 @@ class Legend:
         for colour in sorted({_colour(label) for label in labels}, key=_brightness):
             if _nearest(colour, colours) is None:
                 colours.append(colour)
-        kept = [k for k, colour in enumerate(colours) if not _names(unlabelled, Label(None, colour))]
+        kept = [
+            k for k, colour in enumerate(colours) if not _names(unlabelled, Label(None, colour))
+        ]
         return cls(kept, [colours[k] for k in kept])._checked()
 
     def _checked(self) -> "Legend":
@@ -145,7 +149,9 @@ def _names(unlabelled: Any, label: Label) -> bool:
         if isinstance(item, int) and label.number is not None:
             if item == label.number:
                 return True
-        elif _nearest(item if isinstance(item, str) else _colour(Label(item)), [_colour(label)]) == 0:
+        elif (
+            _nearest(item if isinstance(item, str) else _colour(Label(item)), [_colour(label)]) == 0
+        ):
             return True
     return False
 

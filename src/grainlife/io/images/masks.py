@@ -69,6 +69,18 @@ def read_mask(file: ImageFile, page: int = 0) -> Mask:
         raise InputError(f"{file.path}: {error}") from error
 
 
+def read_mask_levels(file: ImageFile, page: int = 0) -> tuple[np.ndarray, bool]:
+    """A two-level mask as it looks, and whether its stored numbers run the other way."""
+    if file.path.suffix.lower() in ARRAY_SUFFIXES:
+        return _array(file.path).astype(np.float32), False
+    shown = files.read_page(file, page).grey
+    try:
+        labels = read_mask(file, page).labels
+    except InputError:
+        return shown, False
+    return shown, labels == (Label(0, "#ffffff"), Label(255, "#000000"))
+
+
 def _array(file: Path) -> np.ndarray:
     import h5py
 
@@ -133,7 +145,9 @@ def _labelled(values: np.ndarray, palette: np.ndarray | None) -> Mask:
     if not distinct.size:
         raise InputError("The mask is wholly transparent. Paint the classes on it.")
     places = np.where(opaque, np.searchsorted(distinct, codes), TRANSPARENT)
-    shades = np.column_stack([distinct >> bits & 255 for bits in (16, 8, 0)] if coloured else [distinct])
+    shades = np.column_stack(
+        [distinct >> bits & 255 for bits in (16, 8, 0)] if coloured else [distinct]
+    )
     if palette is not None:
         shades = palette[distinct].astype(np.int64)
     nearest = _nearest_painted(places, shades, counts)

@@ -2,6 +2,7 @@
 
 import io
 import zipfile
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +15,10 @@ FORMAT_VERSION = 1
 _MAX_BYTES = 64 * 2**20
 
 
-def save_segmenter(path: str | Path, state: dict[str, Any]) -> None:
+def save_segmenter(path: str | Path, state: Mapping[str, Any]) -> None:
     """Write a segmenter's plain state, whose `parameters` are arrays."""
     parameters = {name: torch.tensor(x) for name, x in state["parameters"].items()}
-    stored = {"format_version": FORMAT_VERSION, "segmenter": state | {"parameters": parameters}}
+    stored = {"format_version": FORMAT_VERSION, "segmenter": {**state, "parameters": parameters}}
     # Through Python's own file, a full disk is a plain OSError.
     buffer = io.BytesIO()
     torch.save(stored, buffer)

@@ -1,28 +1,29 @@
-"""Work through many image files on all cores, and tell the user what was done to them."""
+"""Work through many image files on all cores."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from joblib import cpu_count
 
 from grainlife.io.images.files import MAX_PIXELS
+from grainlife.io.images.masks import Label, read_mask
 from grainlife.io.images.rows import ImageRow, Source
-from grainlife.pipeline.images.preparation import (
-    Margins,
-    Micrograph,
-    Preparation,
-    Prepared,
-    size_ratio,
-)
-from grainlife.problems import InputError, Progress, listed, notice, warn
+from grainlife.microstructure.borders import Margins
+from grainlife.pipeline.images import doubts
+from grainlife.pipeline.images.micrograph import Micrograph
+from grainlife.pipeline.images.preparation import Preparation, Prepared
+from grainlife.problems import Finding, InputError, Progress
 
-Describe = Callable[[np.ndarray, np.ndarray], np.ndarray]
-"""From a grey picture and its phases to feature values."""
+Describe = Callable[[Prepared], np.ndarray]
+"""From a prepared page to feature values."""
 
 _MOST_THREADS = 8
+_NETWORK_PIXELS = 4_000_000
+"""A network's work on one tile takes about as much memory as a file of so many pixels."""
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
@@ -33,24 +34,30 @@ class Measured:
     values: np.ndarray
     phase_fraction: float
     margins: Margins
-    doubts: tuple[str, ...]
+    doubts: tuple[Finding, ...]
+    origin: str
+    """Of the first page's phases, as in `Prepared`."""
+    uncertainty: float | None
 
 
 class Batch:
     """The distinct files of some rows. A bad one is an error or, with `skip_bad`, is left out."""
 
-    def __init__(self, rows: Sequence[ImageRow], *, skip_bad: bool) -> None:
+    def __init__(
+        self, rows: Sequence[ImageRow], preparation: Preparation, *, skip_bad: bool
+    ) -> None:
         self._places = {source: row.place for row in reversed(rows) for source in row.sources}
-        self.skip_bad = skip_bad
+        self.preparation, self.skip_bad = preparation, skip_bad
         self.usable: dict[Source, Micrograph] = {}
         self.refused: list[str] = []
         for source in distinct_sources(rows):
             try:
-                self.usable[source] = Micrograph.of(source)
+                self.usable[source] = preparation.inspect(source)
             except InputError as error:
-                self._refuse(source, error)
+                self.refuse(source, error)
 
-    def _refuse(self, source: Source, error: InputError) -> None:
+    def refuse(self, source: Source, error: InputError) -> None:
+        """Raise the error with its row's place or, with `skip_bad`, leave the file out."""
         place = self._places.pop(source)
         line = f"{place}: {error}" if place else str(error)
         if not self.skip_bad:
@@ -60,106 +67,79 @@ class Batch:
         if not self._places:
             raise InputError("\n".join(["No image can be used.", *self.refused[:10]])) from error
 
-    def pages(
-        self, sources: Sequence[Source], preparation: Preparation, progress: Progress
-    ) -> Iterator[Prepared]:
+    def micrographs(self, sources: Iterable[Source]) -> list[Micrograph]:
+        """Of those sources that have not been left out."""
+        return [self.usable[source] for source in sources if source in self.usable]
+
+    def mask_labels(self, sources: Iterable[Source]) -> Iterator[tuple[Label, ...]]:
+        """The labels in each page of these sources' masks. A bad mask is met again, and named."""
+        for micrograph in self.micrographs(sources):
+            for number in self.preparation.pages(micrograph) if micrograph.mask else []:
+                try:
+                    yield read_mask(micrograph.mask, number).labels  # type: ignore[arg-type]
+                except InputError:
+                    continue
+
+    def pages(self, sources: Sequence[Source], progress: Progress) -> Iterator[Prepared]:
         """The first page of each source, one at a time."""
         for done, source in enumerate(sources):
             progress(done, len(sources))
             try:
-                yield preparation(self.usable[source])
+                yield self.preparation(self.usable[source])
             except InputError as error:
-                self._refuse(source, error)
+                self.refuse(source, error)
 
-    def measure(
-        self, preparation: Preparation, describe: Describe, progress: Progress
-    ) -> dict[Source, Measured]:
+    def check(self, progress: Progress) -> None:
+        """Refuse each file that cannot be prepared."""
+        self.measure(lambda page: np.empty(0), progress)
+
+    def measure(self, describe: Describe, progress: Progress) -> dict[Source, Measured]:
+        """Describe every page of every file."""
+        return self.each(lambda item: measure(item, self.preparation, describe), progress)
+
+    def each(
+        self, work: Callable[[Micrograph], _Result], progress: Progress
+    ) -> dict[Source, _Result]:
+        """Do some work on every file."""
         # Decoding, filtering and fitting all release the interpreter lock, so threads suffice.
-        # Together they hold no more pixels than one file may.
-        largest = max(
-            m.file.pixels * max(preparation.zoom(m), 1) ** 2 for m in self.usable.values()
-        )
+        # Together they hold no more pixels than one file may, and fewer beside a network.
+        zoom = self.preparation.zoom
+        largest = max(m.file.pixels * max(zoom(m), 1) ** 2 for m in self.usable.values())
+        largest = 2 * largest + 4 * _NETWORK_PIXELS if self.preparation.taught else largest
         threads = min(cpu_count(), _MOST_THREADS, MAX_PIXELS / max(largest, 1))
         pool = ThreadPoolExecutor(max(int(threads), 1))
-        measured = {}
+        results = {}
         try:
-            work = {
-                s: pool.submit(_measure, m, preparation, describe) for s, m in self.usable.items()
-            }
-            for done, (source, result) in enumerate(work.items(), start=1):
+            futures = {source: pool.submit(work, item) for source, item in self.usable.items()}
+            for done, (source, future) in enumerate(futures.items(), start=1):
                 try:
-                    measured[source] = result.result()
+                    results[source] = future.result()
                 except InputError as error:
-                    self._refuse(source, error)
-                progress(done, len(work))
+                    self.refuse(source, error)
+                progress(done, len(futures))
         finally:
             pool.shutdown(cancel_futures=True)
-        return measured
+        return results
 
 
 def distinct_sources(rows: Iterable[ImageRow]) -> list[Source]:
+    """Each file of these rows, once."""
     return list(dict.fromkeys(source for row in rows for source in row.sources))
 
 
-def _measure(micrograph: Micrograph, preparation: Preparation, describe: Describe) -> Measured:
-    values, fractions, margins = [], [], []
-    doubts = _scale_doubts(micrograph, preparation)
+def measure(micrograph: Micrograph, preparation: Preparation, describe: Describe) -> Measured:
+    """Prepare and describe one file's pages, one at a time."""
+    values, fractions, facts = [], [], []
+    found = list(doubts.of_scale(micrograph, preparation.pixel_size, preparation.usual_size))
     for number in preparation.pages(micrograph):
         page = preparation(micrograph, number)
         try:
-            values.append(describe(page.grey, page.phases))
+            values.append(describe(page))
         except InputError as error:
             raise InputError(f"{micrograph.path}: {error}") from error
-        fractions.append(page.phases.mean())
-        margins.append(page.margins)
-        doubts += [doubt for doubt in page.doubts if doubt not in doubts]
+        fractions.append(page.phase_fraction)
+        facts.append((page.margins, page.origin, page.uncertainty))
+        found += [doubt for doubt in page.doubts if doubt not in found]
+    margins, origin, uncertainty = facts[0]
     mean, fraction = np.mean(values, axis=0), float(np.mean(fractions))
-    return Measured(micrograph, mean, fraction, margins[0], tuple(doubts))
-
-
-def _scale_doubts(micrograph: Micrograph, preparation: Preparation) -> list[str]:
-    """Features depend on magnification, so say where it could not simply be taken as it was."""
-    own, common = micrograph.pixel_size, preparation.pixel_size
-    if common and not own:
-        return [f"the pixel size is unknown and was taken as {common:.4g} µm; set data.pixel_size"]
-    usual = preparation.settings.get("usual_size")  # absent until it has been learnt
-    if own and not common and not usual:
-        return [f"pixels of {own:.4g} µm could not be matched to training images of unknown scale"]
-    if not common and size_ratio(own, usual) != 1:
-        return [
-            f"pixels of {own:.4g} µm were not resampled to the usual {usual:.4g} µm, so the "
-            "features cannot be compared; set images.resample_to=auto"
-        ]
-    if (zoom := preparation.zoom(micrograph)) != 1:
-        lost = ", which cannot bring back finer detail" if zoom > 1 else ""
-        return [f"pixels of {own:.4g} µm were resampled to {common:.4g} µm{lost}"]
-    return []
-
-
-def tell(measured: Iterable[Measured], preparation: Preparation) -> None:
-    """One line for each thing that happened, however many files it happened to."""
-    doubted, handled = defaultdict(list), defaultdict(list)
-    unscaled = False
-    for item in measured:
-        name, pages = item.micrograph.path.name, item.micrograph.file.pages
-        used, tagged = item.micrograph.pixel_size, item.micrograph.file.pixel_size
-        unscaled |= not (used or preparation.pixel_size)
-        if size_ratio(used, tagged) != 1:
-            handled[f"data.pixel_size replaced the {tagged:.4g} µm of the file's tags"].append(name)
-        for doubt in item.doubts:
-            doubted[doubt].append(name)
-        if preparation.settings["crop"] == "auto":
-            for side, rows in zip(("top", "bottom"), item.margins, strict=False):
-                if rows:
-                    line = f"an information bar of {rows} rows was cut from the {side}"
-                    handled[line].append(name)
-        if pages > 1 and preparation.settings["page"] == "all":
-            handled["the features are the mean over the pages; images.page picks one"].append(name)
-    for lines, say in ((doubted, warn), (handled, notice)):
-        for line, names in lines.items():
-            say(f"In {listed(names, most=4)}, {line}.")
-    if unscaled:
-        warn(
-            "The images' pixel size is unknown, and features depend on magnification. Use one "
-            "magnification throughout, or give data.pixel_size in µm per pixel."
-        )
+    return Measured(micrograph, mean, fraction, margins, tuple(found), origin, uncertainty)

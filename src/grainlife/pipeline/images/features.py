@@ -1,8 +1,7 @@
 """Image features for the rows of a table or the files of a folder, shared by several tasks."""
 
-from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,13 +9,21 @@ import pandas as pd
 from grainlife.io.images.rows import ImageRow, Source
 from grainlife.microstructure.extractor import FeatureExtractor
 from grainlife.monitor import Monitor
-from grainlife.pipeline.images.batch import Batch, Measured, distinct_sources, tell
+from grainlife.pipeline.images.batch import Batch, Measured, distinct_sources
+from grainlife.pipeline.images.learning import learn_preparation, learnt_extractor, spread
 from grainlife.pipeline.images.preparation import Preparation, Prepared
-from grainlife.problems import InputError, notice, warn
+from grainlife.pipeline.images.state import STATE_VERSION, damaged, masks_among, restored, stored
+from grainlife.pipeline.images.telling import doubts_that_matter, tell
+from grainlife.problems import InputError, check_choice, warn
 
-STATE_VERSION = 1
-_PENALTY_IMAGES, _TRAINING_IMAGES, _TRAINING_SIDE = 16, 200, 1024
-_Item = TypeVar("_Item")
+__all__ = [
+    "STATE_VERSION",
+    "ImageFeatures",
+    "ImageSettings",
+    "WideBlock",
+    "image_features",
+    "spread",
+]
 
 
 @dataclass(frozen=True)
@@ -30,6 +37,8 @@ class WideBlock:
 
 @dataclass(frozen=True)
 class ImageFeatures:
+    """What `image_features` found."""
+
     frame: pd.DataFrame
     """One row for each of `rows`: the mean over its files."""
     state: dict[str, Any]
@@ -43,6 +52,8 @@ class ImageFeatures:
     extractor: FeatureExtractor
     wide: dict[str, WideBlock] = field(default_factory=dict)
     """The blocks of `frame` that are still to be reduced, by name."""
+    save_masks: bool = False
+    """Whether the settings ask for each image's mask and overlay."""
 
     def first_page(self, position: int) -> Prepared:
         """A row's picture, read again: holding every one would not fit in memory."""
@@ -50,16 +61,21 @@ class ImageFeatures:
 
     def file_table(self) -> pd.DataFrame:
         """What was found in each file and done to it."""
-        names = {row.sources[0]: row.name for row in self.rows if len(row.sources) == 1}
-        records = []
-        for source, item in self.files.items():
-            sides = zip(item.margins, ("top", "bottom", "left", "right"), strict=True)
-            cropped = ", ".join(f"{pixels} px {side}" for pixels, side in sides if pixels)
-            size, doubts = item.micrograph.pixel_size or np.nan, "; ".join(item.doubts)
-            name = names.get(source, source.path.name)
-            records.append((name, size, cropped, item.phase_fraction, doubts))
-        columns = ["image", "um_per_pixel", "cropped", "phase_fraction", "warning"]
-        return pd.DataFrame(records, columns=columns)
+        return file_table(self.rows, self.files)
+
+
+def file_table(rows: list[ImageRow], files: dict[Source, Measured]) -> pd.DataFrame:
+    """Each file's pixel size, crop, phase fraction and warnings."""
+    names = {row.sources[0]: row.name for row in rows if len(row.sources) == 1}
+    records = []
+    for source, item in files.items():
+        sides = zip(item.margins, ("top", "bottom", "left", "right"), strict=True)
+        cropped = ", ".join(f"{pixels} px {side}" for pixels, side in sides if pixels)
+        doubts = "; ".join(doubt.message for doubt in item.doubts)
+        name, size = names.get(source, source.path.name), item.micrograph.pixel_size or np.nan
+        records.append((name, size, cropped, item.phase_fraction, doubts))
+    columns = ["image", "um_per_pixel", "cropped", "phase_fraction", "warning"]
+    return pd.DataFrame(records, columns=columns)
 
 
 @dataclass(frozen=True)
@@ -81,155 +97,106 @@ def image_features(
     wide: bool = False,
     monitor: Monitor | None = None,
 ) -> ImageFeatures:
-    """Features of each row's images, by new `settings` or by the `state` of an earlier call.
+    """Features of each row's images.
 
-    Whatever is learnt from images comes from the rows where `learn_from` holds. A bad image is an
-    error or, with `skip_bad`, its row is named and left out. `wide` leaves an encoder's
-    statistics unreduced, for a model that reduces them inside each of its folds.
+    Args:
+        rows: the images.
+        settings: how to measure them, unless there is a `state`.
+        state: of an earlier call, whose features are made again.
+        learn_from: true in the rows from which anything is learnt; by default, in all.
+        skip_bad: whether a row with a bad image is named and left out, and is not an error.
+        wide: whether an encoder's statistics stay unreduced, for a model that reduces them inside
+            each of its folds. A `state` keeps its own choice.
+        monitor: hears of the progress.
     """
     monitor = monitor or Monitor()
-    if state is None:
-        assert settings is not None
-        preparation, extractor = Preparation(settings.images), FeatureExtractor(settings.features)
-    else:
-        preparation, extractor = _restored(state)
-    batch = Batch(rows, skip_bad=skip_bad)
-    training_files = distinct_sources(
+    images = dict(settings.images) if settings else {}
+    save_masks = check_choice("images.save_masks", images.pop("save_masks", False), (True, False))
+    training = distinct_sources(
         r for k, r in enumerate(rows) if learn_from is None or learn_from[k]
     )
-    if state is None and settings is not None:
-        _learn(batch, training_files, preparation, extractor, settings.seed, monitor)
+    if state is None:
+        assert settings is not None
+        extractor = FeatureExtractor(settings.features)
+        preparation = Preparation(images | {"isotropic": extractor.isotropic})
+        batch = Batch(rows, preparation, skip_bad=skip_bad)
+        learn_preparation(batch, training, monitor)
+        extractor = learnt_extractor(extractor, batch, training, settings.seed, monitor)
+    else:
+        preparation, extractor = restored(state)
+        batch, wide = Batch(rows, preparation, skip_bad=skip_bad), state.get("wide", False)
+
+    def describe(page: Prepared) -> np.ndarray:
+        return extractor(
+            page.grey,
+            page.phases,
+            classes=page.classes,
+            valid=page.valid,
+            pixel_size=page.pixel_size,
+        )
+
     with monitor.progress("Reading images") as progress:
-        files = batch.measure(preparation, extractor, progress)
+        files = batch.measure(describe, progress)
     kept = [row for row in rows if all(source in files for source in row.sources)]
     if not kept:
         raise InputError("\n".join(["Every row has a bad image.", *batch.refused[:10]]))
     for line in batch.refused:
-        warn(f"Left out {line}")
-    tell(files.values(), preparation)
+        warn(f"Left out {line}", code="image_left_out")
+    tell(files.values(), preparation, uses_phases=extractor.uses_phases)
 
-    usable_training = None if state else [source for source in training_files if source in files]
-    names, values = _columns(files, extractor, usable_training)
-    frame = pd.DataFrame(
-        [np.mean([values[source] for source in row.sources], axis=0) for row in kept], columns=names
-    )
+    training = [source for source in training if source in files] or list(files)
+    by_file = _file_values(files, extractor)
+    if not wide:
+        by_file = _reduced(by_file, extractor, None if state else [s in training for s in files])
+    values = dict(zip(files, by_file.to_numpy(), strict=True))
+    means = [np.mean([values[source] for source in row.sources], axis=0) for row in kept]
+    frame = pd.DataFrame(means, columns=by_file.columns)
     if state is None:
-        state = {
-            "version": STATE_VERSION,
-            "images": preparation.settings,
-            "features": extractor.settings,
-            "masks": _masks_among(usable_training or files),
-            "columns": names,
-        }
-    elif names != state["columns"] or not np.isfinite(frame.to_numpy()).all():
-        raise _damaged()
-    doubts = [_row_doubts(row, files, state["masks"]) for row in kept]
-    if {state["masks"], _masks_among(files)} not in ({"all"}, {"none"}):
+        state = stored(preparation, extractor, training, list(frame), wide=wide)
+    elif list(frame) != state["columns"] or not np.isfinite(frame.to_numpy()).all():
+        raise damaged()
+    if {state["masks"], masks_among(files)} not in ({"all"}, {"none"}):
+        automatic = "a segmenter" if preparation.taught else "thresholds"
         warn(
-            "Masks and thresholds can give different features, and both are in use here. Give "
-            "data.mask for all images or for none, in fitting and predicting alike."
+            f"Masks and {automatic} can give different features, and both are in use here. Give "
+            "data.mask for all images or for none, in fitting and predicting alike.",
+            code="masks_mixed",
         )
-    return ImageFeatures(frame, state, doubts, kept, files, batch.refused, preparation, extractor)
-
-
-def _damaged() -> InputError:
-    return InputError("The checkpoint's image settings are damaged. Fit the model again.")
-
-
-def _restored(state: dict[str, Any]) -> tuple[Preparation, FeatureExtractor]:
-    version = state.get("version") if isinstance(state, dict) else None
-    if isinstance(version, int) and version > STATE_VERSION:
-        raise InputError("The checkpoint's image settings come from a newer grainlife. Upgrade.")
-    try:
-        preparation, extractor = Preparation(state["images"]), FeatureExtractor(state["features"])
-        unsettled = extractor.needs_penalty or preparation.settings["resample_to"] == "auto"
-        whole = state["masks"] in ("all", "some", "none") and isinstance(state["columns"], list)
-        whole &= "usual_size" in preparation.settings
-        if extractor.resnet:
-            extractor.resnet.components(extractor.resnet.embed(np.eye(32)))
-    except (AttributeError, KeyError, TypeError, ValueError, RuntimeError) as error:
-        raise _damaged() from error
-    if version != STATE_VERSION or unsettled or not whole:
-        raise _damaged()
-    return preparation, extractor
-
-
-def spread(items: Sequence[_Item], most: int) -> list[_Item]:
-    """At most `most` items, evenly from first to last."""
-    return [items[k] for k in np.linspace(0, len(items) - 1, min(most, len(items))).astype(int)]
-
-
-def _learn(
-    batch: Batch,
-    training_files: list[Source],
-    preparation: Preparation,
-    extractor: FeatureExtractor,
-    seed: int,
-    monitor: Monitor,
-) -> None:
-    """Settle everything that the settings leave to the images."""
-
-    def usable() -> list[Source]:
-        return [source for source in training_files if source in batch.usable]
-
-    def sample(most: int, doing: str) -> Iterator[Prepared]:
-        with monitor.progress(doing) as progress:
-            yield from batch.pages(spread(usable(), most), preparation, progress)
-
-    sizes = {batch.usable[source].pixel_size for source in usable()}
-    if batch.skip_bad and len(sizes) > 1 and preparation.settings["resample_to"] == "auto":
-        # A file that will be left out must not set the scale of the others.
-        with monitor.progress("Checking images") as progress:
-            batch.measure(preparation, lambda grey, phases: np.empty(0), progress)
-    preparation.learn_pixel_size([batch.usable[source] for source in usable()])
-    if extractor.needs_penalty:
-        pages = sample(_PENALTY_IMAGES, "Choosing the penalty")
-        extractor.learn_penalty((page.phases for page in pages), seed)
-    if not (resnet := extractor.resnet):
-        return
-    weights = resnet.settings["weights"]
-    if weights == "imagenet":
-        resnet.load_imagenet()
-    elif weights == "scratch":
-        pages = sample(_TRAINING_IMAGES, "Reading images to train on")
-        images = [page.grey[:_TRAINING_SIDE, :_TRAINING_SIDE].copy() for page in pages]
-        with monitor.progress("Training the ResNet") as progress:
-            losses = resnet.train(images, seed=seed, progress=progress)
-        for step, loss in enumerate(losses):
-            monitor.scalars({"resnet/contrastive_loss": loss}, step)
-        notice(f"The ResNet was trained from scratch on {len(images)} images, without labels.")
-    else:
-        from grainlife.io.network_weights import read_state_dict
-
-        resnet.load(read_state_dict(str(weights)))
-
-
-def _columns(
-    files: dict[Source, Measured], extractor: FeatureExtractor, usable_training: list[Source] | None
-) -> tuple[list[str], dict[Source, np.ndarray]]:
-    """Names and each file's values, with a ResNet's embedding cut down to its components."""
-    values = {source: item.values for source, item in files.items()}
-    if not (resnet := extractor.resnet):
-        return extractor.names, values
-    named = len(extractor.names)
-    if usable_training:
-        resnet.learn_axes(np.array([values[source][named:] for source in usable_training]))
-    names = [f"resnet_{k + 1}" for k in range(len(resnet.settings["axes"]))]
-    return extractor.names + names, {
-        source: np.concatenate([row[:named], resnet.components(row[named:])])
-        for source, row in values.items()
+    blocks = {
+        name: WideBlock(encoder.names, encoder.settings["components"])
+        for name, encoder in (extractor.encoders if wide else {}).items()
     }
+    doubts = [_row_doubts(row, files, state["masks"], extractor.uses_phases) for row in kept]
+    return ImageFeatures(
+        frame, state, doubts, kept, files, batch.refused, preparation, extractor, blocks, save_masks
+    )
 
 
-def _masks_among(sources: Collection[Source]) -> str:
-    count = sum(source.mask is not None for source in sources)
-    return "all" if count == len(sources) else "some" if count else "none"
+def _file_values(files: dict[Source, Measured], extractor: FeatureExtractor) -> pd.DataFrame:
+    names = [name for part in (extractor, *extractor.encoders.values()) for name in part.names]
+    return pd.DataFrame(np.array([item.values for item in files.values()]), columns=names)
 
 
-def _row_doubts(row: ImageRow, files: dict[Source, Measured], learnt_masks: str) -> str:
+def _reduced(
+    by_file: pd.DataFrame, extractor: FeatureExtractor, learn_from: list[bool] | None
+) -> pd.DataFrame:
+    """With each encoder's statistics cut down to components, whose axes may first be learnt."""
+    parts = [by_file[extractor.names]]
+    for name, encoder in extractor.encoders.items():
+        embeddings = np.ascontiguousarray(by_file[encoder.names])
+        if learn_from:
+            encoder.learn_axes(embeddings[learn_from])
+        components = pd.DataFrame([encoder.components(row) for row in embeddings])
+        parts.append(components.set_axis([f"{name}_{k + 1}" for k in components], axis=1))
+    return pd.concat(parts, axis=1)
+
+
+def _row_doubts(
+    row: ImageRow, files: dict[Source, Measured], learnt_masks: str, uses_phases: bool
+) -> str:
     lines = []
     for source in row.sources:
-        doubts = list(files[source].doubts)
+        doubts = [x.message for x in doubts_that_matter(files[source], uses_phases=uses_phases)]
         if learnt_masks == "all" and not source.mask:
             doubts.append("there is no mask, though the model learnt from masks")
         if learnt_masks == "none" and source.mask:

@@ -1,80 +1,164 @@
 """From a file to a cropped, resampled and segmented picture."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
-from pathlib import Path
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
-from grainlife.io.images.files import MAX_PIXELS, ImageFile, inspect_image, read_page, resized
+from grainlife.io.images.files import ImageFile, read_page, resized, resized_labels
+from grainlife.io.images.legend import UNLABELLED, Legend, as_labels
+from grainlife.io.images.masks import Label, read_mask, read_mask_levels
 from grainlife.io.images.rows import Source
-from grainlife.microstructure import Segmenter, info_bar_rows
-from grainlife.microstructure.segmentation import is_two_valued
-from grainlife.problems import InputError, check_count, check_number
+from grainlife.microstructure.borders import Margins, border_margins
+from grainlife.microstructure.info_bar import info_bar_rows
+from grainlife.microstructure.segmentation import Segmenter, is_two_valued
+from grainlife.microstructure.turns import Turn, standard_turn
+from grainlife.pipeline.images import cropping, doubts
+from grainlife.pipeline.images.labelling import LABEL_KEYS, Labelling, Taught, needs_legend
+from grainlife.pipeline.images.micrograph import Micrograph, size_ratio
+from grainlife.problems import Finding, InputError, check_choice, check_count, check_number
 
-_SAME_SIZE = 0.01
-_LEAST_SIDE = 8
-_FAINT, _RARE, _NO_VALLEY = 0.03, 1e-3, 0.85
+__all__ = ["Margins", "Micrograph", "Picture", "Preparation", "Prepared", "size_ratio"]
 
-Margins = tuple[int, int, int, int]
-"""Pixels cut from the top, bottom, left and right."""
+ABSENT_MEANS: dict[str, Any] = {
+    "ignore_specks": False,
+    "crop_frames": False,
+    "ignore_boxes": [],
+    "segmenter": None,
+    "legend": None,
+    "isotropic": False,
+    **dict.fromkeys(LABEL_KEYS),
+}
+"""For the keys that settings of version 1 lack: the values under which those were measured."""
 
 
 @dataclass(frozen=True)
-class Micrograph:
-    """A source whose headers have been read."""
+class Picture:
+    """A page that has been cropped, and not yet resampled or segmented."""
 
-    file: ImageFile
-    mask: ImageFile | None
-    pixel_size: float | None
-
-    @classmethod
-    def of(cls, source: Source) -> "Micrograph":
-        file = inspect_image(source.path)
-        mask = inspect_image(source.mask) if source.mask else None
-        if mask and mask.pages != file.pages:
-            raise InputError(
-                f"{file.path} has {file.pages} pages and its mask {mask.path} has {mask.pages}. "
-                "Give a mask for each page."
-            )
-        return cls(file, mask, source.pixel_size or file.pixel_size)
-
-    @property
-    def path(self) -> Path:
-        return self.file.path
+    whole: np.ndarray
+    """The page as it was read."""
+    white: float
+    margins: Margins
+    turn: Turn
+    """What was done to the arrays below, so that the file's orientation cannot matter."""
+    grey: np.ndarray
+    valid: np.ndarray | None
+    """Outside the boxes to ignore, if there are any."""
+    labels: np.ndarray | None
+    """From the mask: places in the legend or, without a legend, true in phase 1."""
+    doubts: tuple[Finding, ...]
 
 
 @dataclass(frozen=True)
 class Prepared:
+    """A segmented page. All arrays but `whole` are cropped, turned and at the common scale."""
+
     whole: np.ndarray
     """The page as it was read."""
     margins: Margins
     grey: np.ndarray
     phases: np.ndarray
-    doubts: tuple[str, ...]
+    """True in phase 1."""
+    doubts: tuple[Finding, ...]
+    origin: str = "threshold"
+    """Of the phases: `threshold`, `binary` (the image had two levels), `mask` or `segmenter`."""
+    classes: np.ndarray | None = None
+    """Each pixel's class number, if there is a legend."""
+    valid: np.ndarray | None = None
+    """Where the pixels count, if not everywhere."""
+    pixel_size: float | None = None
+    turn: Turn = Turn()
+    white: float = 1.0
+    uncertainty: float | None = None
+    """The share of the pixels that a learnt segmenter expects to have got wrong."""
+
+    @property
+    def phase_fraction(self) -> float:
+        """The share of phase 1 among the pixels that count."""
+        return float(np.mean(self.phases if self.valid is None else self.phases[self.valid]))
+
+    def as_in_file(self, labels: np.ndarray) -> np.ndarray:
+        """One of the arrays, on the pixels that the crop leaves of the file."""
+        rows, columns = cropping.cropped(self.whole, self.margins).shape
+        return resized_labels(self.turn.undone(labels), rows, columns)
 
 
 class Preparation:
-    """The steps that an `images` config asks for. `settings` rebuilds it exactly."""
+    """The steps that an `images` config asks for.
+
+    Args:
+        settings: the `images.` keys. What is learnt goes into `self.settings`, along with any
+            segmenter that they name, so those rebuild it exactly.
+    """
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
-        self.settings = dict(settings)
+        self.settings = settings = ABSENT_MEANS | dict(settings)
         self._segmenter = Segmenter(**{key.name: settings[key.name] for key in fields(Segmenter)})
-        self._margins = _fixed_margins(settings["crop"])
+        self._margins = cropping.fixed_margins(settings["crop"])
+        self._boxes = cropping.checked_boxes(settings["ignore_boxes"])
+        for key in ("crop_frames", "isotropic"):
+            check_choice(f"images.{key}", settings[key], (True, False))
         if settings["page"] != "all":
-            self.settings["page"] = check_count("images.page (all, or a page)", settings["page"])
+            settings["page"] = check_count("images.page (all, or a page)", settings["page"])
         if settings["resample_to"] not in ("auto", "none", None):
             name = "images.resample_to (auto, none, or µm per pixel)"
             check_number(name, settings["resample_to"], 0, strict=True)
         if settings.get("usual_size") is not None:
             check_number("The usual pixel size", settings["usual_size"], 0, strict=True)
+        for key in LABEL_KEYS:
+            as_labels(f"images.{key}", settings[key])
+        self.taught: Taught | None = None
+        self.labelling: Labelling | None = None
+        if settings["segmenter"] is not None:
+            self.use_segmenter(settings["segmenter"])
+        elif settings["legend"] is not None:
+            self.use_legend(Legend(**settings["legend"]))
+
+    def use_segmenter(self, segmenter: Any) -> None:
+        """Segment with the network in a file or a state. Its label keys stand in for unset ones."""
+        if not isinstance(segmenter, Mapping):
+            from grainlife.io.images.segmenter_file import load_segmenter
+
+            segmenter = load_segmenter(str(segmenter))
+        try:
+            self.taught = Taught(segmenter)
+            _ = self.taught.network
+            unset = {key: segmenter[key] for key in LABEL_KEYS if self.settings[key] is None}
+        except (AttributeError, KeyError, TypeError, ValueError, RuntimeError) as error:
+            raise InputError("images.segmenter is damaged. Run task=segment again.") from error
+        self.settings |= unset | {"segmenter": segmenter}
+        self.use_legend(self.taught.legend)
+
+    def use_legend(self, legend: Legend) -> None:
+        """Read masks as holding these classes."""
+        self.settings["legend"] = asdict(legend)
+        self.labelling = Labelling(legend, self.settings)
+
+    def learn_legend(self, masks: Iterable[tuple[Label, ...]]) -> None:
+        """Settle the classes from the labels of the training masks, unless a segmenter has."""
+        masks = list(masks)
+        if self.labelling or not needs_legend(self.settings, masks):
+            return
+        if not masks:
+            raise InputError(
+                "images.phase_labels, ignore_labels and unlabelled name classes of data.mask or "
+                "images.segmenter, and neither is given. For a threshold, set images.phase."
+            )
+        self.use_legend(Legend.of(masks, self.settings["unlabelled"]))
 
     @property
     def pixel_size(self) -> float | None:
         """The micrometres per pixel that images are brought to."""
         size = self.settings["resample_to"]
         return None if size is None or isinstance(size, str) else float(size)
+
+    @property
+    def usual_size(self) -> float | None:
+        """The median pixel size of the training images, once it has been learnt."""
+        return self.settings.get("usual_size")
 
     def learn_pixel_size(self, micrographs: list[Micrograph]) -> None:
         """Keep the median of the known sizes, or None if none is known, and settle `auto` on it."""
@@ -83,10 +167,16 @@ class Preparation:
         if self.settings["resample_to"] == "auto":
             self.settings["resample_to"] = self.settings["usual_size"]
 
+    def inspect(self, source: Source) -> Micrograph:
+        """Read a source's headers."""
+        return Micrograph.of(source, self.settings["page"])
+
     def zoom(self, micrograph: Micrograph) -> float:
+        """How many times as many pixels each way the image has at the common size."""
         return size_ratio(micrograph.pixel_size, self.pixel_size)
 
     def pages(self, micrograph: Micrograph) -> list[int]:
+        """The pages that are used, counted from 0."""
         page, count = self.settings["page"], micrograph.file.pages
         if page != "all" and page > count:
             raise InputError(f"{micrograph.path} has {count} pages, so images.page={page} is none.")
@@ -95,124 +185,161 @@ class Preparation:
     def __call__(self, micrograph: Micrograph, number: int | None = None) -> Prepared:
         """Prepare one page, by default the first that is used."""
         number = self.pages(micrograph)[0] if number is None else number
+        picture = self.picture(micrograph, number)
+        with self.naming(micrograph, number, picture.margins):
+            return self.segmented(picture, micrograph)
+
+    def picture(self, micrograph: Micrograph, number: int) -> Picture:
+        """Read and crop one page, with its mask."""
         page = read_page(micrograph.file, number)
-        mask = read_page(micrograph.mask, number).grey if micrograph.mask else None
-        margins = self._margins or self._bar_margins(micrograph.file, page.grey)
+        margins = self._margins or self._found_margins(micrograph.file, page.grey)
+        found = [doubts.SEE_THROUGH] if page.see_through else []
+        mask = levels = labels = valid = None
+        if micrograph.mask and self.labelling:
+            mask = read_mask(micrograph.mask, number)
+            found += [doubts.SOFT_MASK] if mask.snapped else []
+        elif micrograph.mask:
+            levels, inverted = read_mask_levels(micrograph.mask, number)
+            found += [doubts.INVERTED_MASK] if inverted else []
+        with self.naming(micrograph, number, margins):
+            grey = cropping.cropped(page.grey, margins)
+            if mask and self.labelling:
+                places = self.labelling.places(mask)
+                labels = cropping.cropped_mask(places, page.grey.shape, margins)
+            elif levels is not None:
+                labels = _white_on_black(cropping.cropped_mask(levels, page.grey.shape, margins))
+            if self._boxes:
+                outside = cropping.outside_boxes(page.grey.shape, self._boxes)
+                valid = _some(cropping.cropped(outside, margins))
+        turn = standard_turn(grey) if self.settings["isotropic"] else Turn()
+        if self.settings["isotropic"]:
+            grey = np.ascontiguousarray(turn(grey))
+            valid, labels = (x if x is None else turn(x).copy() for x in (valid, labels))
+        return Picture(page.grey, page.white, margins, turn, grey, valid, labels, tuple(found))
+
+    @contextmanager
+    def naming(self, micrograph: Micrograph, number: int, margins: Margins) -> Iterator[None]:
+        """Put the page's place before any mistake that is found in it."""
         try:
-            grey = _cropped(page.grey, margins)
-            if mask is not None:
-                phases = _mask_phases(mask, page.grey.shape, margins)
-            elif is_two_valued(grey):
-                phases = self._segmenter(grey)
-            else:
-                phases = None
-            grey, phases = _resampled(grey, phases, self.zoom(micrograph))
-            height = 0.0
-            if phases is None:
-                phases, height = self._for_levels(page.white).split(grey)
+            yield
         except InputError as error:
             where = f", page {number + 1}" if micrograph.file.pages > 1 else ""
             where += f" with the mask {micrograph.mask.path}" if micrograph.mask else ""
             where += " (information bar cropped)" if any(margins) and not self._margins else ""
             raise InputError(f"{micrograph.path}{where}: {error}") from error
-        doubts = ["transparent pixels were taken as white"] if page.see_through else []
-        if mask is None and _contrast(grey, phases) < _FAINT:
-            doubts.append("the phases hardly differ in grey level, so there may be only one")
-        elif height > _NO_VALLEY:
-            doubts.append(
-                "the threshold cuts through the commonest grey levels, so the features describe "
-                "texture, not phases; set images.threshold or give data.mask"
-            )
-        elif _nearly_one_phase(phases):
-            doubts.append("nearly all of the picture is one phase, so the features say little")
-        return Prepared(page.grey, margins, grey, phases, tuple(doubts))
 
-    def _for_levels(self, white: float) -> Segmenter:
-        """A fixed threshold of 1 or more is in the file's own grey levels."""
+    def segmented(self, picture: Picture, micrograph: Micrograph) -> Prepared:
+        """Resample a picture, and find its phases by its mask, the segmenter or the threshold."""
+        zoom = self.zoom(micrograph)
+        grey = cropping.zoomed(picture.grey, zoom)
+        page = Prepared(
+            picture.whole,
+            picture.margins,
+            grey,
+            phases=np.empty(0),
+            doubts=picture.doubts,
+            valid=None if picture.valid is None else resized_labels(picture.valid, *grey.shape),
+            pixel_size=micrograph.pixel_size / zoom if micrograph.pixel_size else self.pixel_size,
+            turn=picture.turn,
+            white=picture.white,
+        )
+        if self.labelling and (self.taught or picture.labels is not None):
+            page = self._by_classes(page, picture, micrograph, self.labelling)
+        elif picture.labels is not None:
+            page = replace(page, phases=_phases_like(grey, picture.labels), origin="mask")
+        elif is_two_valued(picture.grey):
+            phases = _phases_like(grey, self._segmenter(picture.grey))
+            page = replace(page, phases=phases, origin="binary")
+            page = replace(page, doubts=page.doubts + doubts.of_contrast(grey, phases))
+        else:
+            cut = self.threshold(picture.white).cut(grey, page.valid)
+            return replace(page, phases=cut.phases, doubts=page.doubts + doubts.of_cut(grey, cut))
+        return replace(page, doubts=page.doubts + doubts.of_fraction(page.phases))
+
+    def _by_classes(
+        self, page: Prepared, picture: Picture, micrograph: Micrograph, labelling: Labelling
+    ) -> Prepared:
+        """A mask wins wherever it has a label."""
+        places = (
+            None if picture.labels is None else resized_labels(picture.labels, *page.grey.shape)
+        )
+        page = replace(page, origin="mask")
+        if self.taught and (places is None or (places == UNLABELLED).any()):
+            grey = cropping.zoomed(
+                picture.grey, size_ratio(micrograph.pixel_size, self.taught.pixel_size)
+            )
+            if grey.min() == grey.max():
+                raise InputError("The image is blank: every pixel has the same grey level.")
+            valid = None if picture.valid is None else resized_labels(picture.valid, *grey.shape)
+            found = self.taught.network(grey, valid)
+            learnt = resized_labels(found.classes.astype(np.int8), *page.grey.shape)
+            places = learnt if places is None else np.where(places == UNLABELLED, learnt, places)
+            unsure = doubts.of_segmenter(self.taught, found.uncertainty, micrograph.pixel_size)
+            page = replace(
+                page, origin="segmenter", uncertainty=found.uncertainty, doubts=page.doubts + unsure
+            )
+        assert places is not None
+        valid = labelling.is_measured(places) & (True if page.valid is None else page.valid)
+        return replace(
+            page,
+            phases=labelling.is_phase(places),
+            classes=labelling.numbers(places),
+            valid=_some(valid),
+            doubts=page.doubts + doubts.of_classes(places, labelling),
+        )
+
+    def threshold(self, white: float) -> Segmenter:
+        """For a file with this white. A threshold of 1 or more is in the file's own levels."""
         threshold = self._segmenter.threshold
         if isinstance(threshold, str) or threshold < 1:
             return self._segmenter
         return replace(self._segmenter, threshold=threshold / white)
 
-    @staticmethod
-    def _bar_margins(file: ImageFile, grey: np.ndarray) -> Margins:
+    def above_threshold(self, prepared: Prepared) -> np.ndarray:
+        """Each denoised pixel's distance from the threshold, positive in phase 1; white is 1."""
+        if prepared.origin != "threshold":
+            cause = {"mask": "a mask", "segmenter": "images.segmenter"}
+            raise InputError(
+                f"The phases come from {cause.get(prepared.origin, 'a two-valued image')}, so "
+                "there is no threshold to learn. Set features.trainable=false."
+            )
+        return self.threshold(prepared.white).cut(prepared.grey, prepared.valid).margin
+
+    def _found_margins(self, file: ImageFile, grey: np.ndarray) -> Margins:
         if file.bar_rows is not None:
             return 0, file.bar_rows, 0, 0
-        # In a binary image, rows of one level are structure.
-        top, bottom = (0, 0) if is_two_valued(grey) else info_bar_rows(grey)
-        return top, bottom, 0, 0
-
-
-def size_ratio(one: float | None, other: float | None) -> float:
-    """Exactly 1 for pixel sizes that are nearly equal, or if either is unknown."""
-    ratio = one / other if one and other else 1.0
-    return 1.0 if abs(ratio - 1) <= _SAME_SIZE else ratio
-
-
-def _fixed_margins(crop: Any) -> Margins | None:
-    if crop == "auto":
-        return None
-    name = "images.crop (auto, none, rows at the bottom, or [top,bottom,left,right])"
-    if not isinstance(crop, list) or len(crop) != 4:
-        crop = [0, 0 if crop in ("none", None, False) else crop, 0, 0]
-    top, bottom, left, right = (check_count(name, side, low=0) for side in crop)
-    return top, bottom, left, right
-
-
-def _cropped(image: np.ndarray, margins: Margins) -> np.ndarray:
-    top, bottom, left, right = margins
-    rows, columns = image.shape[0] - top - bottom, image.shape[1] - left - right
-    if min(rows, columns) < _LEAST_SIDE:
-        raise InputError(
-            f"Only {max(columns, 0)} x {max(rows, 0)} pixels are there to use, and {_LEAST_SIDE} "
-            "each way are the least. Give a larger image, or crop less."
+        if is_two_valued(grey):  # in a binary image, rows of one level are structure
+            return 0, 0, 0, 0
+        return (
+            border_margins(grey) if self.settings["crop_frames"] else (*info_bar_rows(grey), 0, 0)
         )
-    return image[top : top + rows, left : left + columns]
 
 
-def _mask_phases(mask: np.ndarray, shape: tuple[int, ...], margins: Margins) -> np.ndarray:
-    """White is phase 1. The mask may cover the whole page or only what the crop leaves."""
-    if mask.shape == shape:
-        mask = _cropped(mask, margins)
-    elif mask.shape != (shape[0] - sum(margins[:2]), shape[1] - sum(margins[2:])):
-        raise InputError(
-            f"The mask has {mask.shape[1]} x {mask.shape[0]} pixels and the image "
-            f"{shape[1]} x {shape[0]}. Give them one size."
-        )
+def _white_on_black(mask: np.ndarray) -> np.ndarray:
     if mask.min() == mask.max():
         raise InputError("The mask holds a single phase. Mark phase 1 in white on black.")
     levels = (mask - mask.min()) / (mask.max() - mask.min())
     between = levels[np.abs(levels - 0.5) < 0.3]
     # JPEG leaves a few stray greys at the edges of a mask; a third label is one grey, repeated.
     if between.size > 0.02 * mask.size or (between.size and np.ptp(between) == 0):
-        raise InputError("The mask has more than two levels. Mark phase 1 in white on black.")
+        raise InputError(
+            "The mask has more than two levels, and training never saw a third class. Mark phase "
+            "1 in white on black, or give each class one number in all masks."
+        )
     return levels > 0.5
 
 
-def _resampled(
-    grey: np.ndarray, phases: np.ndarray | None, zoom: float
-) -> tuple[np.ndarray, np.ndarray | None]:
-    if zoom == 1:
-        return grey, phases
-    rows, columns = (round(min(side * zoom, MAX_PIXELS)) for side in grey.shape)
-    if min(rows, columns) < _LEAST_SIDE or rows * columns > MAX_PIXELS:
-        raise InputError(
-            f"At the common pixel size it would have {columns} x {rows} pixels. Check its pixel "
-            "size, leave it out, or set images.resample_to."
-        )
-    if phases is not None:
-        phases = resized(phases, rows, columns) > 0.5
-        if phases.all() or not phases.any():
-            raise InputError("One phase vanishes at the common pixel size. Lower resample_to.")
-    return np.clip(resized(grey, rows, columns), grey.min(), grey.max()), phases
+def _phases_like(grey: np.ndarray, phases: np.ndarray) -> np.ndarray:
+    if phases.shape == grey.shape:
+        return phases
+    phases = resized(phases, *grey.shape) > 0.5
+    if phases.all() or not phases.any():
+        raise InputError("One phase vanishes at the common pixel size. Lower resample_to.")
+    return phases
 
 
-def _nearly_one_phase(phases: np.ndarray) -> bool:
-    """A few specks, or nothing above what may be an information bar."""
-    above = phases[: len(phases) * 4 // 5]
-    return not _RARE < np.count_nonzero(above) / above.size < 1 - _RARE
-
-
-def _contrast(grey: np.ndarray, phases: np.ndarray) -> float:
-    one, other = grey.mean(where=phases), grey.mean(where=~phases)
-    return float(abs(one - other) / max(abs(one), abs(other), 1e-30))
+def _some(valid: np.ndarray) -> np.ndarray | None:
+    """None if every pixel counts."""
+    if not valid.any():
+        raise InputError("Every pixel is ignored or has no label, so there is nothing to measure.")
+    return None if valid.all() else valid

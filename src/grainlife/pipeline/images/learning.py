@@ -1,0 +1,84 @@
+"""Settle, from the training images, everything that the settings leave open."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from grainlife.io.images.rows import Source
+from grainlife.microstructure.extractor import FeatureExtractor
+from grainlife.monitor import Monitor
+from grainlife.pipeline.images.batch import Batch
+from grainlife.pipeline.images.preparation import Prepared
+from grainlife.problems import notice
+
+if TYPE_CHECKING:
+    from grainlife.microstructure.resnet import ResNetFeatures
+
+_PENALTY_IMAGES, _TRAINING_IMAGES, _TRAINING_SIDE = 16, 200, 1024
+_Item = TypeVar("_Item")
+
+
+def spread(items: Sequence[_Item], most: int) -> list[_Item]:
+    """At most `most` items, evenly from first to last.
+
+    >>> spread(range(10), 3)
+    [0, 4, 9]
+    """
+    return [items[k] for k in np.linspace(0, len(items) - 1, min(most, len(items))).astype(int)]
+
+
+def learn_preparation(batch: Batch, training: list[Source], monitor: Monitor) -> None:
+    """Settle the classes and the common pixel size of the batch's preparation."""
+    preparation = batch.preparation
+    if not preparation.labelling:
+        preparation.learn_legend(batch.mask_labels(training))
+    sizes = {micrograph.pixel_size for micrograph in batch.micrographs(training)}
+    if batch.skip_bad and len(sizes) > 1 and preparation.settings["resample_to"] == "auto":
+        # A file that will be left out must not set the scale of the others.
+        with monitor.progress("Checking images") as progress:
+            batch.check(progress)
+    preparation.learn_pixel_size(batch.micrographs(training))
+
+
+def learnt_extractor(
+    extractor: FeatureExtractor, batch: Batch, training: list[Source], seed: int, monitor: Monitor
+) -> FeatureExtractor:
+    """The extractor with its classes, its penalty and its ResNet's weights."""
+
+    def sample(most: int, doing: str) -> Iterator[Prepared]:
+        usable = [source for source in training if source in batch.usable]
+        with monitor.progress(doing) as progress:
+            yield from batch.pages(spread(usable, most), progress)
+
+    if (labelling := batch.preparation.labelling) and labelling.separate:
+        extractor = FeatureExtractor(extractor.settings | {"classes": labelling.separate})
+    if extractor.needs_penalty:
+        pages = sample(_PENALTY_IMAGES, "Choosing the penalty")
+        extractor.learn_penalty((page.phases for page in pages), seed)
+    if extractor.resnet:
+        pages = sample(_TRAINING_IMAGES, "Reading images to train on")
+        _give_weights(extractor.resnet, pages, seed, monitor)
+    return extractor
+
+
+def _give_weights(
+    resnet: "ResNetFeatures", pages: Iterator[Prepared], seed: int, monitor: Monitor
+) -> None:
+    weights: Any = resnet.settings["weights"]
+    if weights == "imagenet":
+        resnet.load_imagenet()
+    elif weights == "scratch":
+        images = [page.grey[:_TRAINING_SIDE, :_TRAINING_SIDE].copy() for page in pages]
+        with monitor.progress("Training the ResNet") as progress:
+            losses = resnet.train(images, seed=seed, progress=progress)
+        for step, loss in enumerate(losses):
+            monitor.scalars({"resnet/contrastive_loss": loss}, step)
+        notice(
+            f"The ResNet was trained from scratch on {len(images)} images, without labels.",
+            code="resnet_trained",
+        )
+    else:
+        from grainlife.io.network_weights import read_state_dict
+
+        resnet.load(read_state_dict(str(weights)))

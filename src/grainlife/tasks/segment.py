@@ -1,0 +1,28 @@
+"""task=segment: learn phases from a few masks or scribbles, and segment every image."""
+
+from omegaconf import DictConfig
+
+from grainlife.config import section
+from grainlife.io.images.rows import folder_or_table_rows, rows_marked_test
+from grainlife.io.images.segmenter_file import save_segmenter
+from grainlife.job import Job
+from grainlife.pipeline.images.segmenting import segment_images
+from grainlife.pipeline.images.teaching import teach_segmenter
+from grainlife.report.segmenter import show_lesson, show_segmented
+
+
+def run(cfg: DictConfig, job: Job) -> None:
+    rows, table = folder_or_table_rows(cfg.data, all_masked=False)
+    test = rows_marked_test(table, cfg.data.split)
+    settings = section(cfg, "images")
+    lesson = teach_segmenter(rows, settings, test=test, steps=cfg.steps, seed=cfg.seed, monitor=job)
+    save_segmenter(job.folder / "segmenter.ckpt", lesson.state)
+    segmented = segment_images(rows, settings | {"segmenter": lesson.state}, job.folder, job)
+
+    job.write_csv("images.csv", segmented.table)
+    if lesson.held_out:
+        job.write_csv("scores.csv", lesson.scores)
+    job.report.title = "Learnt segmentation"
+    show_lesson(lesson, segmented, job)
+    show_segmented(segmented, job)
+    job.say(f"Use it in any task with images.segmenter={job.final_folder / 'segmenter.ckpt'}")
