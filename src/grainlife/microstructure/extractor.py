@@ -108,7 +108,7 @@ class FeatureExtractor:
                 f"The features describe {len(self.classes)} classes, and a threshold gives only "
                 "two. Give it a mask, teach images.segmenter, or set images.phase_labels."
             )
-        described = (classes == number for number in self.classes) if self.classes else [phases]
+        described = [np.asarray(classes == number) for number in self.classes] or [phases]
         parts = [self.of_phase(phase, valid, pixel_size) for phase in described]
         if options := self.settings.get("glcm"):
             image = grey if options["of"] == "grey" else phases

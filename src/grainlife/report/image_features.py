@@ -1,8 +1,5 @@
 """Report sections on what was done to the micrographs, and what was measured in them."""
 
-from pathlib import Path
-from typing import Protocol
-
 import numpy as np
 import pandas as pd
 
@@ -23,13 +20,7 @@ _ORIGINS = {
 }
 
 
-class _TargetWithFolder(Target, Protocol):
-    folder: Path
-
-
-def show_segmentations(
-    features: ImageFeatures, job: _TargetWithFolder, *, save_masks: bool = False
-) -> None:
+def show_segmentations(features: ImageFeatures, job: Target, *, save_masks: bool = False) -> None:
     """Add a report section on what was done to the images, and samples to TensorBoard.
 
     With `save_masks`, here or in the features' settings, every mask and overlay is written too.
@@ -82,7 +73,7 @@ def show_segmentations(
         )
     _show_stereology(features, job)
     if save_masks or features.save_masks:
-        write_masks(features, job.folder)
+        write_masks(features, job.folder)  # type: ignore[attr-defined]
         job.say("Each image's mask is in masks/, and its overlay in overlays/.")
 
 
@@ -136,10 +127,8 @@ def show_couplings(features: ImageFeatures, named_rows: pd.DataFrame, job: Targe
     extractor = features.extractor
     if not (model := extractor.autologistic):
         return
-    for number in extractor.classes or [None]:
-        prefix, phase = (
-            ("", "phase 1") if number is None else (f"class{number}_", f"class {number}")
-        )
+    phases = {f"class{number}_": f"class {number}" for number in extractor.classes}
+    for prefix, phase in (phases or {"": "phase 1"}).items():
         rows = named_rows[[prefix + name for name in extractor.of_phase.coefficient_names]]
         maps = [(str(name), model.coupling_map(row.to_numpy())) for name, row in rows.iterrows()]
         job.figure(
