@@ -29,6 +29,9 @@ def read(tmp_path):
         (TESTS.replace("life", "life / ,MPa,[h]"), "units_row"),
         (TESTS.replace("life", "life / -,N/mm²,10^3 cycles"), "units_row"),
         (TESTS.replace("life", "life / ,-,-"), "units_row"),
+        (TESTS.replace("life", "life / ,amplitude,to failure"), "units_row"),
+        ("Operator,JD,Rig A / ,, / " + TESTS, "title_left_out"),
+        (TESTS.replace("life", "life / Ground"), "notes_left_out"),
         (TESTS + " / Total,1200,1813", "summary_rows"),
         (TESTS + " / Total,,1000", "summary_rows"),
         (TESTS + " / Mean,400,604.3 / Std. dev.,100,444", "summary_rows"),
@@ -79,6 +82,13 @@ def test_a_doubtful_total_gets_a_warning_whose_key_leaves_it_out(read, text):
         assert len(read(text)) == 4
     ranges = re.search(r"data.range=\[?([\w:,]+)", str(heard[-1].message))[1].split(",")
     assert read(text, range=ranges).numbers("life").tolist() == [911, 807, 95]
+
+
+def test_what_follows_a_gap_is_neither_dropped_nor_taken_in_silence(read):
+    with pytest.warns(GrainlifeWarning, match="from line 6 on.*data.range=A1:C4"):
+        assert len(read(TESTS + " / ,, / B10,,120 / shape,,2.1")) == 5
+    with pytest.raises(InputError, match="line 6, column 'life': 'runout'"), collected():
+        read(TESTS + " / ,, / D,-,runout").numbers("life")
 
 
 def test_a_frame_gets_the_same_care():

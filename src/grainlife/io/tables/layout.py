@@ -11,7 +11,13 @@ from grainlife.io.tables.cells import Line, check_size, name_key
 from grainlife.io.tables.flags import mentions_run_out
 from grainlife.io.tables.numbers import is_blank
 from grainlife.io.tables.ranges import Area, column_letters
-from grainlife.io.tables.row_kinds import SAMPLE_LINES, is_figure, is_units_row, numeric_columns
+from grainlife.io.tables.row_kinds import (
+    SAMPLE_LINES,
+    is_figure,
+    is_unit,
+    is_units_row,
+    numeric_columns,
+)
 from grainlife.io.tables.summaries import summary_rows
 from grainlife.problems import InputError, listed, notice, warn
 
@@ -69,6 +75,7 @@ class Layout:
         block = without_units(self.file, block, self.unit)
         block = self._one_table(block, header[0], short)
         block = without_summaries(self.file, block, self.unit)
+        self._check_last_rows(block, header[0])
         for number, _ in block.body if short else []:
             if number in short:
                 self._refuse_width(number, short[number], header[0], block)
@@ -116,7 +123,7 @@ class Layout:
                     f"{self.file} has nothing on {self.unit} {header_row}. Correct data.header_row."
                 )
             return numbers.index(header_row)
-        position = self._first_full_line(lines)
+        position = _past_particulars(lines, self._first_full_line(lines))
         number, row = lines[position]
         names = [row[column] for column in self._own(lines[position])]
         numeric = sum(bool(re.fullmatch(r"[-+]?\d[\d.,]*([eE][-+]?\d+)?", name)) for name in names)
@@ -278,11 +285,12 @@ class Layout:
         last = max((place for place in range(len(body)) if place not in other), default=-1)
         if last < 0:
             return block
-        if inner := [place for place in breaks if place < last]:
-            self._refuse_several(self._stacked(block, line, inner, other, repeats, last))
+        inner = [place for place in breaks if place < last]
+        if inner and len(areas := self._stacked(block, line, inner, other, repeats, last)) > 1:
+            self._refuse_several(areas)
         for places, what, code in (
             (repeats, "the column names stand again", "repeated_names"),
-            (notes, "notes stand below the table", "notes_left_out"),
+            (notes, "there are notes", "notes_left_out"),
         ):
             if places:
                 where = listed(
@@ -290,6 +298,23 @@ class Layout:
                 )
                 notice(f"{self.file.name}: {what}, on {self.unit} {where}; left out.", code=code)
         return replace(block, body=[row for place, row in enumerate(body) if place not in other])
+
+    def _check_last_rows(self, block: Block, line: int) -> None:
+        """Warn of rows below a gap that are unlike the rest, as the lab's own results are."""
+        body = block.body
+        gaps = [place for place in range(2, len(body)) if body[place][0] > body[place - 1][0] + 1]
+        if not gaps:
+            return
+        tests, rest = body[: gaps[-1]], body[gaps[-1] :]
+        filled = [c for c in numeric_columns(tests) if all(row[c] for _, row in tests)]
+        if len(rest) < len(tests) and all(any(not row[c] for c in filled) for _, row in rest):
+            area = Area(line, tests[-1][0], block.columns[0], block.columns[-1])
+            warn(
+                f"{self.file.name}: from {self.unit} {rest[0][0]} on, the rows stand apart and "
+                "have blanks where the others have none. If they are no data, set "
+                f"data.range={area}.",
+                code="rows_unlike_the_rest",
+            )
 
     def _is_note(
         self, block: Block, place: int, numeric: set[int], apart: bool, short: Mapping[int, int]
@@ -305,7 +330,7 @@ class Layout:
         if own == [0]:
             return bool(0 in numeric or spilled or number in short or (apart and numeric))
         misplaced = [i for i in own if i in numeric and not is_blank(row[i])]
-        return apart and bool(misplaced)
+        return apart and bool(misplaced) and not any(mentions_run_out(row[i]) for i in misplaced)
 
     def _stacked(
         self,
@@ -328,6 +353,20 @@ class Layout:
                 areas.append(Area(top, body[rows[-1]][0], block.columns[0], block.columns[-1]))
             start = end
         return areas
+
+
+def _past_particulars(lines: list[Line], position: int) -> int:
+    """Lines such as `Material, 316L` can look like names. The true ones then follow a gap."""
+    below = range(position, min(len(lines), position + SAMPLE_LINES))
+    first = next((place for place in below if any(map(is_figure, lines[place][1]))), position)
+    numeric = {column for column, cell in enumerate(lines[first][1]) if is_figure(cell)}
+    for place in range(first - 1, position, -1):
+        number, row = lines[place]
+        words = {column for column, cell in enumerate(row) if not is_blank(cell)}
+        apart = number > lines[place - 1][0] + 1
+        if apart and len(words) > 1 and numeric <= words and not any(map(is_unit, row)):
+            return place
+    return position
 
 
 def _first(row: Sequence[str]) -> str:

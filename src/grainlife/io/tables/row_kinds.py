@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from grainlife.io.tables.cells import Line, Number, Uncalculated
+from grainlife.io.tables.flags import mentions_run_out
 from grainlife.io.tables.numbers import is_blank
 
 SAMPLE_LINES = 200
@@ -32,11 +33,17 @@ def numeric_columns(body: Sequence[Line]) -> set[int]:
     return {column for column, lead in balance.items() if lead >= 0}
 
 
+def is_unit(cell: str) -> bool:
+    """Whether a cell is a common unit, or stands in brackets."""
+    return bool(_UNIT.fullmatch(cell))
+
+
 def is_units_row(row: Sequence[str], names: Sequence[str], numeric: set[int]) -> bool:
-    """Whether the row under the names holds units, given the `numeric` columns below it."""
+    """Whether the row under the names holds units or the like. `numeric` is found below it."""
     if any(is_figure(cell) for cell in row):
         return False
     if any(row) and set(row) <= {"", "-", "–"}:  # a dash stands for "no unit"
         return True
     words = [row[c] for c in numeric if not is_blank(row[c]) and row[c] != names[c]]
-    return list(row) == list(names) or any(map(_UNIT.fullmatch, words))
+    described = len(words) == len(numeric) > 1 and not any(map(mentions_run_out, words))
+    return list(row) == list(names) or described or any(map(is_unit, words))
