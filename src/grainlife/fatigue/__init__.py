@@ -1,1 +1,6 @@
-"""S-N curves from few fatigue tests."""
+"""S-N curves from few fatigue tests, under a prior learnt from thousands of real series."""
+
+from grainlife.fatigue.estimator import SNCurve
+from grainlife.fatigue.summary import design_table
+
+__all__ = ["SNCurve", "design_table"]

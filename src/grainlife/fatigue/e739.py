@@ -71,6 +71,23 @@ class E739Line:
         with np.errstate(over="ignore"):
             return 10 ** (median + width * stdtrit(self.failures - 2, failed))
 
+    def strength(self, cycles: float, failed: float) -> float:
+        """The highest stress at which `life` is `cycles`; NaN where none is safe for so long."""
+        # Squaring life = median + t * width leaves a quadratic in the centred log stress.
+        spread = (self.scatter * stdtrit(self.failures - 2, failed)) ** 2
+        excess = np.log10(cycles) - self.centre_life
+        terms = [
+            self.slope**2 - spread / self.stress_spread,
+            -2 * excess * self.slope,
+            excess**2 - spread * (1 + 1 / self.failures),
+        ]
+        roots = np.roots(terms)
+        real = roots.real[np.abs(roots.imag) < 1e-6]
+        short_side = real[(self.slope * real - excess) * np.sign(0.5 - failed) >= -1e-6]
+        if self.slope >= 0 or not len(short_side):
+            return np.nan
+        return float(10 ** (self.centre_stress + short_side.max()))
+
     def _prediction(self, stress: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         x = np.log10(np.asarray(stress, float)) - self.centre_stress
         width = self.scatter * np.sqrt(1 + 1 / self.failures + x**2 / self.stress_spread)

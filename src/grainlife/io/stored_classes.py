@@ -4,6 +4,14 @@ from typing import Any
 
 from grainlife.columns import Category, Components, Number, Stress, Temperature
 from grainlife.encoding import Encoder
+from grainlife.fatigue.answers import Tested
+from grainlife.fatigue.baseline import BentBaseline
+from grainlife.fatigue.e739 import E739Line
+from grainlife.fatigue.fitting import Archive, DrawnCurves
+from grainlife.fatigue.model import CurveSettings, SNCurveModel
+from grainlife.fatigue.population import Population
+from grainlife.fatigue.prior import CurvePrior
+from grainlife.fatigue.shifts import Effects
 from grainlife.problems import RowNote
 from grainlife.roles import Block, Roles
 from grainlife.survival import baselines
@@ -43,6 +51,16 @@ CLASSES: dict[str, type] = {
     "curve": Curve,
     "parametric_model": ParametricModel,
     "passes_model": PassesModel,
+    "sn_model": SNCurveModel,
+    "sn_settings": CurveSettings,
+    "sn_baseline": BentBaseline,
+    "sn_curves": DrawnCurves,
+    "sn_archive": Archive,
+    "sn_prior": CurvePrior,
+    "sn_population": Population,
+    "sn_effects": Effects,
+    "sn_tested": Tested,
+    "e739_line": E739Line,
     "lives": Lives,
     "life_tests": LifeTests,
     "alignment": Alignment,
