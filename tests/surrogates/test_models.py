@@ -31,6 +31,9 @@ def smooth(x):
 def make(request):
     if request.param is surrogates.PolynomialChaos:
         return lambda inputs=INPUTS: request.param(inputs, degree=5)
+    if request.param is surrogates.BasisSurface:
+        terms = ["linear", "square", "a*b"]
+        return lambda inputs=None: request.param(terms, estimator="ridge", penalty=1e-12)
     return lambda inputs=None: request.param()
 
 

@@ -110,3 +110,15 @@ def test_torch_is_not_imported():
     tasks = ", ".join(f"grainlife.tasks.{name}" for name in ("combine", "design", "surrogate"))
     code = f"import sys, {tasks}; sys.exit('torch' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_named_basis_functions(command, tmp_path):
+    runs = pd.DataFrame({"load": [1, 2, 3, 4, 5, 6], "kelvin": [300, 500, 400, 350, 600, 450]})
+    runs["y"] = 2 - 3 * np.log(runs["load"]) + 900 / runs["kelvin"]
+    runs.to_csv(tmp_path / "runs.csv", index=False)
+    words = "task=surrogate", f"data.table={tmp_path / 'runs.csv'}", "data.outcome=y"
+    run = command(
+        *words, "surrogate=basis", "surrogate.terms=[log(load),1/kelvin]", "compare=false"
+    )
+    found = run.csv("coefficients.csv").set_index("term")["coefficient"].to_dict()
+    assert found == pytest.approx({"(constant)": 2, "log(load)": -3, "1/kelvin": 900})

@@ -12,7 +12,11 @@ from grainlife.evidence.mixture import NormalMixture
 
 @dataclass(frozen=True)
 class Blue:
-    """A weighted average of least variance, and how well its sources agree."""
+    """A weighted average of least variance, and how well its sources agree.
+
+    >>> blue([10, 20], [1, 2]).weights.round(6).tolist()
+    [0.8, 0.2]
+    """
 
     mean: float
     sd: float
@@ -41,6 +45,11 @@ def blue(
 
     C = diag(sds) · correlation · diag(sds) + diag(discrepancy_sds²). A discrepancy is the
     unknown gap between a similar system, such as a computer code, and the real one.
+
+    Args:
+        means, sds: (sources,).
+        correlation: (sources, sources). By default the sources are independent.
+        discrepancy_sds: (sources,). By default 0.
 
     >>> both = blue([80, 73], [4, 4])
     >>> round(both.mean, 3), round(both.sd, 3)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from grainlife.evidence.checks import checked_weights
 from grainlife.evidence.classical import Blue, conflict_scores
-from grainlife.evidence.doubts import warn_of_doubts
+from grainlife.evidence.conflicts import warn_of_conflicts
 from grainlife.evidence.mixture import SCHEMES, NormalMixture
 from grainlife.evidence.sources import Sources, checked_sources
 from grainlife.evidence.uncertain import uncertain_weights
@@ -25,7 +25,13 @@ from grainlife.problems import (
 
 @dataclass(frozen=True)
 class Combination:
-    """What `combine` found. Each of the four estimates has `mean`, `sd` and `interval(level)`."""
+    """What `combine` found. Each of the four estimates has `mean`, `sd` and `interval(level)`.
+
+    >>> sources = pd.DataFrame({"name": ["A"], "kind": "experiment", "mean": 80, "sd": 4})
+    >>> found = combine(sources)
+    >>> found.prior is None, round(found.posterior.interval(0.95)[1], 1)
+    (True, 87.8)
+    """
 
     blue: Blue
     prior: NormalMixture | None
@@ -79,7 +85,10 @@ def combine(
     seed = check_count("seed", seed, low=0)
     given = checked_sources(sources, correlation, check_number("discrepancy_sd", discrepancy_sd, 0))
     if discrepancy_sd and "code" not in given.kinds:
-        warn("discrepancy_sd changed nothing: it applies to codes, and no source is one.")
+        warn(
+            "discrepancy_sd changed nothing: it applies to codes, and no source is one.",
+            code="unused_key",
+        )
     scheme = _settled_scheme(given, weights)
     whole, prior, likelihood = given.blue(), given.prior(scheme), given.likelihood()
     posterior = given.posterior(scheme)
@@ -94,23 +103,26 @@ def combine(
         table[_INFLUENCE_COLUMNS] = _influence(given, scheme, posterior)
     p_value = mean_interval = None
     if prior is not None:
-        doubt = uncertain_weights(
+        uncertain = uncertain_weights(
             prior, posterior, concentration=concentration, level=level, seed=seed
         )
-        mean_interval = doubt.posterior_mean_interval
-        columns = [prior.weights, posterior.weights, doubt.mean, doubt.low, doubt.high]
+        mean_interval = uncertain.posterior_mean_interval
+        columns = [prior.weights, posterior.weights, uncertain.mean, uncertain.low, uncertain.high]
         table.loc[given.opinions, _BAYES_COLUMNS] = np.column_stack(columns)
         if likelihood is not None:
             p_value = prior.surprise(likelihood.mean, likelihood.sd)
-    warn_of_doubts(given, p_value)
+    warn_of_conflicts(given, p_value)
     return Combination(
         whole, prior, likelihood, posterior, scheme, table, _schemes(given), p_value, mean_interval
     )
 
 
 _BAYES_COLUMNS = [
-    *("prior_weight", "posterior_weight"),
-    *("uncertain_weight", "uncertain_weight_low", "uncertain_weight_high"),
+    "prior_weight",
+    "posterior_weight",
+    "uncertain_weight",
+    "uncertain_weight_low",
+    "uncertain_weight_high",
 ]
 _INFLUENCE_COLUMNS = ["blue_shift", "posterior_shift", "conflict_z"]
 
@@ -120,7 +132,8 @@ def _settled_scheme(sources: Sources, asked: str) -> str:
     if len(ignored := sources.names[~sources.opinions & (sources.supplied > 0)]):
         warn(
             f"The weight of {listed(ignored)} was not used: experiments count by their sds. "
-            "To trust one less, give it a discrepancy_sd."
+            "To trust one less, give it a discrepancy_sd.",
+            code="unused_weight",
         )
     some = weighted[sources.opinions].any()
     scheme = asked if asked != "auto" else "supplied" if some else "equal"
@@ -133,7 +146,10 @@ def _settled_scheme(sources: Sources, asked: str) -> str:
         supplied = sources.supplied[sources.opinions]
         checked_weights(supplied, len(supplied))
         if abs(supplied.sum() - 1) > 0.005:
-            notice(f"The weights add up to {supplied.sum():g}, so they were scaled to add up to 1.")
+            notice(
+                f"The weights add up to {supplied.sum():g}, so they were scaled to add up to 1.",
+                code="weights_scaled",
+            )
     return scheme
 
 

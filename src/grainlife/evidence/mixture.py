@@ -13,7 +13,9 @@ SCHEMES = ("equal", "inverse_variance", "ims")
 def pooling_weights(means: ArrayLike, sds: ArrayLike, scheme: str) -> np.ndarray:
     """Weights in proportion to 1 (`equal`), 1/s² (`inverse_variance`) or 1/((m - m̄)² + s²) (`ims`).
 
-    m̄ is the plain average of the means.
+    Args:
+        means, sds: (opinions,): each one's m and s. m̄ is the plain average of the means.
+        scheme: one of the three names.
 
     >>> pooling_weights([10, 20], [1, 2], "inverse_variance").tolist()
     [0.8, 0.2]
@@ -29,7 +31,11 @@ def pooling_weights(means: ArrayLike, sds: ArrayLike, scheme: str) -> np.ndarray
 
 
 class NormalMixture:
-    """The distribution Σ wᵢ N(mᵢ, sᵢ²). Weights are scaled to sum to 1, and default to equal.
+    """The distribution Σ wᵢ N(mᵢ, sᵢ²).
+
+    Args:
+        means, sds: (components,).
+        weights: (components,). They are scaled to sum to 1, and default to equal.
 
     >>> codes = NormalMixture([78, 69, 67], [6.3, 10.8, 6.5])
     >>> round(codes.mean, 3), round(codes.sd, 3)

@@ -62,7 +62,12 @@ class Surrogate(ABC):
     """A model of one outcome, fitted to runs of a simulator.
 
     After `fit`, `names` lists the inputs, `details` holds what was chosen or estimated, and
-    `validation` the held-out errors.
+    `validation` the held-out errors. This class is the base of the others.
+
+    >>> from grainlife.surrogates import PolynomialSurface
+    >>> model = PolynomialSurface().fit([0, 1, 2, 3, 4], [1.0, 3.1, 4.9, 7.1, 9.0])
+    >>> model.interval([2.5]).columns.tolist()
+    ['prediction', 'prediction_sd', 'prediction_low', 'prediction_high']
     """
 
     names: list[str]
@@ -72,6 +77,8 @@ class Surrogate(ABC):
     _required_names: list[str] | None = None
     _freedom: float = math.inf
     """The degrees of freedom of the predictive sd."""
+    _flatters_itself = False
+    """Whether `_sd` is so far too small that intervals need cross-validation in any case."""
 
     def fit(
         self,
@@ -84,7 +91,14 @@ class Surrogate(ABC):
     ) -> Self:
         """Fit to all runs, then cross-validate, making every choice again in each fold.
 
-        Intervals are widened if they prove too narrow. `folds=0` skips all that.
+        Intervals are widened if they prove too narrow.
+
+        Args:
+            x: a frame with a column for each input, or (runs, inputs).
+            y: (runs,), the outcomes.
+            folds: of cross-validation; 0 skips it.
+            seed: splits the runs into folds.
+            progress: called with the folds done and the folds in all.
         """
         if check_count("folds", folds, low=0) == 1:
             raise InputError("folds is 1. Give 2 or more, or 0 to skip cross-validation.")
@@ -99,6 +113,8 @@ class Surrogate(ABC):
         self.validation = None
         if folds:
             self.validation = self._validated(points, outcomes, int(folds), seed, progress)
+        self._calibration = self.validation
+        self._put_off = (points, outcomes, seed) if self._flatters_itself and not folds else None
         return self
 
     def predict(self, x: Points) -> np.ndarray:
@@ -109,8 +125,11 @@ class Surrogate(ABC):
         check_number("level", level, 0, 1, strict=True)
         mean = self.predict(x)
         sd = self._at(self._floored_sd, x)
-        if self.validation:
-            sd = np.maximum(sd * self.validation.widening, self._least_sd(self.validation))
+        if self._put_off:
+            points, outcomes, seed = self._put_off
+            self._calibration, self._put_off = self._validated(points, outcomes, 10, seed), None
+        if self._calibration:
+            sd = np.maximum(sd * self._calibration.widening, self._least_sd(self._calibration))
         reach = self._multiplier(level) * sd
         ends = {"prediction_low": mean - reach, "prediction_high": mean + reach}
         return pd.DataFrame({"prediction": mean, "prediction_sd": sd, **ends})
@@ -167,7 +186,7 @@ class Surrogate(ABC):
         return np.concatenate([function(points[start : start + _CHUNK]) for start in starts])
 
     def _validated(
-        self, x: np.ndarray, y: np.ndarray, folds: int, seed: int, progress: Progress | None
+        self, x: np.ndarray, y: np.ndarray, folds: int, seed: int, progress: Progress | None = None
     ) -> Validation | None:
         # Repeats of a point stay in one fold, or each would predict its twin.
         points, groups = np.unique(x, axis=0, return_inverse=True)
@@ -181,7 +200,8 @@ class Surrogate(ABC):
             except InputError:
                 warn(
                     "There are too few runs to cross-validate this surrogate, so its error is "
-                    "unknown. Add runs, choose a simpler surrogate, or raise folds."
+                    "unknown. Add runs, choose a simpler surrogate, or raise folds.",
+                    code="too_few_runs",
                 )
                 return None
             predicted[held] = twin._at(twin._mean, x[held])
@@ -192,7 +212,8 @@ class Surrogate(ABC):
         if validation.r2 < POOR_R2:
             warn(
                 f"The surrogate predicts held-out runs poorly (R² {validation.r2:.2f}). Add runs, "
-                "try another surrogate, or give the logarithm of an outcome that spans decades."
+                "try another surrogate, or give the logarithm of an outcome that spans decades.",
+                code="poor_surrogate",
             )
         return validation
 
@@ -221,5 +242,6 @@ def _check_runs(x: np.ndarray, y: np.ndarray, names: list[str]) -> None:
         tied = [name for name, share in zip(names, directions[-1], strict=True) if abs(share) > 0.1]
         warn(
             f"{listed(tied)} move together in the runs, so their effects cannot be told apart. "
-            "Drop one, or add runs that vary them separately."
+            "Drop one, or add runs that vary them separately.",
+            code="collinear_inputs",
         )

@@ -1,20 +1,16 @@
 """Polynomial chaos: a series in polynomials that are orthonormal under the inputs' laws."""
 
-import math
-import warnings
-
 import numpy as np
 import pandas as pd
-from scipy import linalg
-from sklearn.linear_model import orthogonal_mp
 
 from grainlife.problems import InputError, check_count
 from grainlife.surrogates.base import Surrogate, is_auto
 from grainlife.surrogates.inputs import Inputs, checked_inputs
 from grainlife.surrogates.polynomials import Orthonormal, exponents, product_basis, term_count
 from grainlife.surrogates.regression import Regression
+from grainlife.surrogates.stepwise import Choice, choice_charges, improved
 
-MAX_DEGREE, MAX_CANDIDATES, MAX_KEPT = 14, 5000, 200
+MAX_DEGREE, MAX_CANDIDATES = 14, 5000
 _PATIENCE = 3
 """Degrees tried without gain. An odd or an even function gains only at every other one."""
 
@@ -22,8 +18,13 @@ _PATIENCE = 3
 class PolynomialChaos(Surrogate):
     """y = Σ aⱼ ψⱼ(x), with E[ψᵢψⱼ] = δᵢⱼ, so moments and Sobol indices are sums of aⱼ².
 
-    Terms up to the total `degree` enter one at a time, by orthogonal matching pursuit, and as
-    many are kept as gives the least leave-one-out error. `auto` chooses the degree likewise.
+    Terms enter degree by degree, where they lower the error by more than the best of so many
+    useless terms would. Intervals rest on cross-validation of that whole search, even with
+    `folds=0`.
+
+    Args:
+        inputs: the distribution of each input, by name.
+        degree: the highest total degree of a term. `auto` stops when higher ones gain nothing.
 
     >>> from grainlife.surrogates import design, distribution
     >>> inputs = dict.fromkeys("ab", distribution("normal", mean=0, sd=1))
@@ -33,19 +34,21 @@ class PolynomialChaos(Surrogate):
     [0.2, 0.8]
     """
 
+    _flatters_itself = True
+
     def __init__(self, inputs: Inputs, *, degree: int | str = "auto") -> None:
         laws = checked_inputs(inputs)
         self._required_names = list(laws)
-        if is_auto("degree", degree):
-            degrees = list(range(1, MAX_DEGREE + 1))
-        else:
-            degrees = [check_count("degree", degree, 1, MAX_DEGREE)]
-        self._degrees = [d for d in degrees if term_count(len(laws), d) <= MAX_CANDIDATES]
-        if not self._degrees:
+        self._automatic = is_auto("degree", degree)
+        highest = MAX_DEGREE if self._automatic else check_count("degree", degree, 1, MAX_DEGREE)
+        count = term_count(len(laws), highest)
+        if count > MAX_CANDIDATES and not self._automatic:
             raise InputError(
-                f"degree={degree} gives {term_count(len(laws), degrees[0]):,} terms, over the "
-                f"limit of {MAX_CANDIDATES:,}. Lower it."
+                f"degree={degree} gives {count:,} terms, over the limit of {MAX_CANDIDATES:,}. "
+                "Lower it."
             )
+        degrees = range(1, highest + 1)
+        self._degrees = [d for d in degrees if term_count(len(laws), d) <= MAX_CANDIDATES]
         self._families = [Orthonormal(law, self._degrees[-1]) for law in laws.values()]
 
     @property
@@ -67,20 +70,21 @@ class PolynomialChaos(Surrogate):
 
     def _learn(self, x: np.ndarray, y: np.ndarray) -> None:
         tables = self._tables(x, self._degrees[-1])
-        least, best_degree = math.inf, 0
+        best, best_degree = Choice([]), 0
         for degree in self._degrees:
-            terms = exponents(x.shape[1], degree)[1:]
-            error, kept = _selected(product_basis(tables, terms), y)
-            if error < 0.9 * least:
-                least, best_degree, self._terms = error, degree, terms[kept]
-            if degree - best_degree >= _PATIENCE:
+            terms = exponents(x.shape[1], degree)[1:]  # each degree's begin with the last one's
+            degrees = terms.sum(axis=1)
+            charges = choice_charges(1 + np.searchsorted(degrees, degrees, side="right"))
+            found = improved(best, product_basis(tables, terms), y, charges)
+            if found is not best:
+                best, best_degree, self._terms = found, degree, terms[found.columns]
+            if self._automatic and degree - best_degree >= _PATIENCE:
                 break
         if not best_degree:
             raise InputError("There are too few runs to fit any term of the chaos. Add runs.")
         self._regression = Regression(product_basis(tables, self._terms), y)
         self._intercept, self._slopes = self._regression.solution(0)
-        # The residuals of terms that were picked to fit them understate the error.
-        self._variance = least * y.var()
+        self._variance = min(self._regression.leave_one_out(0), y.var())
         self._freedom = len(y) - len(self._terms) - 1
         self.details = {"degree": int(self._terms.sum(axis=1).max()), "terms": len(self._terms) + 1}
 
@@ -103,45 +107,3 @@ class PolynomialChaos(Surrogate):
                 )
             tables.append(family.table(values, degree))
         return tables
-
-
-def _selected(basis: np.ndarray, y: np.ndarray) -> tuple[float, np.ndarray]:
-    """The columns to keep, and their corrected leave-one-out error over the variance of y."""
-    runs = len(y)
-    y = (y - y.mean()) / (y.std() or 1)
-    centred = basis - basis.mean(axis=0)
-    norms = np.linalg.norm(centred, axis=0)
-    usable = np.flatnonzero(norms > 1e-9 * np.linalg.norm(basis, axis=0))
-    # Terms that the runs cannot tell apart, as x and x³ on two levels: only the lowest may enter.
-    probes = np.random.default_rng(0).standard_normal((2, runs))
-    marks = abs(probes @ centred[:, usable] / norms[usable]).round(8)
-    usable = usable[np.sort(np.unique(marks, axis=1, return_index=True)[1])]
-    steps = min(len(usable), runs - 2, MAX_KEPT)
-    if steps < 1 or not y.any():
-        return math.inf, usable
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Orthogonal matching pursuit ended")  # an exact fit
-        path = orthogonal_mp(
-            centred[:, usable] / norms[usable], y, n_nonzero_coefs=steps, return_path=True
-        )
-    presence = (np.reshape(path, (len(usable), -1)) != 0).sum(axis=1)
-    order = usable[np.argsort(-presence, kind="stable")[: np.count_nonzero(presence)]]
-    if not len(order):
-        return math.inf, order
-    errors = _nested_errors(np.column_stack([np.ones(runs), basis[:, order]]), y)[1:]
-    return float(errors.min()), order[: int(np.argmin(errors)) + 1]
-
-
-def _nested_errors(basis: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """The leave-one-out error of the first 1, 2, ... columns, all from one QR factorisation.
-
-    Each is multiplied by n / (n - p) · (1 + tr (ΨᵀΨ)⁻¹), which guards against terms that are
-    small at the runs and large where the inputs can still lie.
-    """
-    runs, terms = basis.shape
-    q, r = np.linalg.qr(basis)
-    residuals = y[:, None] - np.cumsum(q * (q.T @ y), axis=1)
-    slack = np.maximum(1 - np.cumsum(q**2, axis=1), 1e-12)
-    errors = np.maximum(np.mean((residuals / slack) ** 2, axis=0), 1e-22)
-    traces = np.cumsum((linalg.solve_triangular(r, np.eye(terms)) ** 2).sum(axis=0))
-    return errors * runs / (runs - np.arange(1, terms + 1)) * (1 + traces)

@@ -26,6 +26,12 @@ Function = Callable[[pd.DataFrame], Any]
 
 @dataclass(frozen=True)
 class FailureProbability:
+    """What `failure_probability` found: the `probability`, and its errors of two kinds.
+
+    >>> FailureProbability(probability=1e-4, sampling_error=1e-6).surrogate_high is None
+    True
+    """
+
     probability: float
     sampling_error: float
     """The standard error from drawing finitely many samples. More samples shrink it."""
@@ -58,8 +64,13 @@ def failure_probability(
 ) -> FailureProbability:
     """P(outcome < limit) if `fails` is "below", or P(outcome > limit) if it is "above".
 
-    `model` is a fitted surrogate, or a cheap function of a frame with a column for each input.
-    `level` is that of the surrogate's interval.
+    Args:
+        model: a fitted surrogate, or a cheap function of a frame with a column for each input.
+        inputs: the distribution of each input, by name.
+        samples: draws of the inputs, 1,000 or more.
+        level: of the surrogate's interval.
+        seed: the same seed gives the same result.
+        progress: called with the steps done and the steps in all.
 
     >>> from grainlife.surrogates import distribution
     >>> load = {"load": distribution("normal", mean=0, sd=1)}
@@ -80,7 +91,7 @@ def failure_probability(
 
     if not isinstance(model, Surrogate):
         central = estimate(model, samples)
-        return _with_doubts(FailureProbability(central.probability, central.standard_error))
+        return _checked(FailureProbability(central.probability, central.standard_error))
 
     step = progress or (lambda done, total: None)
     central = estimate(model.predict, samples)
@@ -102,7 +113,7 @@ def failure_probability(
     low = middle * kept if kept > 0.5 else min(middle, estimate(kind, samples // 4).probability)
     step(3, 3)
     outside = central.share(lambda scores: model.outside(points_at(laws, scores)).sum(axis=1) > 0)
-    return _with_doubts(
+    return _checked(
         FailureProbability(
             middle, central.standard_error, low, min(high, 1.0), outside if middle else None
         )
@@ -113,24 +124,30 @@ def _interval_end(model: Surrogate, end: str, level: float, points: pd.DataFrame
     return model.interval(points, level)[end]
 
 
-def _with_doubts(found: FailureProbability) -> FailureProbability:
+def _checked(found: FailureProbability) -> FailureProbability:
     more_runs = "Add runs near the limit; a design with spread=2 reaches into the tails."
     if not found.probability:
         warn(
             f"No failure was found, in a search down to about 1e-{LEVELS}. That does not prove "
             "the limit safe: a surrogate may never predict beyond the outcomes that it has seen. "
-            "Check limit and fails."
+            "Check limit and fails.",
+            code="no_failure_found",
         )
     elif found.sampling_error > 0.1 * found.probability:
-        warn("The sampling error is over 10% of the failure probability. Raise samples.")
+        warn(
+            "The sampling error is over 10% of the failure probability. Raise samples.",
+            code="sampling_error",
+        )
     if found.surrogate_high and found.surrogate_high > 3 * found.probability:
         warn(
             f"The surrogate's own error leaves the failure probability as high as "
-            f"{found.surrogate_high:.2g}. {more_runs}"
+            f"{found.surrogate_high:.2g}. {more_runs}",
+            code="surrogate_error",
         )
     if found.share_outside_runs and found.share_outside_runs > 0.5:
         warn(
             f"{found.share_outside_runs:.0%} of the failure probability lies beyond the range of "
-            f"the runs, where the surrogate is untested. {more_runs}"
+            f"the runs, where the surrogate is untested. {more_runs}",
+            code="extrapolation",
         )
     return found

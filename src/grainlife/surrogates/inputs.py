@@ -27,8 +27,9 @@ def distribution(
 ) -> Any:
     """The SciPy distribution with this mean and sd, which are those of the input itself.
 
-    `family` is normal, lognormal, uniform, weibull, gumbel (of largest values) or gamma.
-    A uniform input may have `low` and `high` instead.
+    Args:
+        family: normal, lognormal, uniform, weibull, gumbel (of largest values) or gamma.
+        low, high: for a uniform input, in place of `mean` and `sd`.
 
     >>> load = distribution("lognormal", mean=300, sd=30)
     >>> round(float(load.mean())), round(float(load.std()))
@@ -119,8 +120,12 @@ def design(
 ) -> pd.DataFrame:
     """Points at which to run a simulator: a Latin hypercube (`latin`) or a `sobol` sequence.
 
-    `spread` multiplies the points' normal scores. With 1 they follow the inputs' distributions;
-    2 puts runs in the tails, where rare failures are.
+    Args:
+        inputs: the distribution of each input, by name.
+        runs: how many points. The result is a frame of (runs, inputs).
+        spread: multiplies the points' normal scores. With 1 they follow the inputs' distributions;
+            2 puts runs in the tails, where rare failures are.
+        seed: the same seed gives the same points.
 
     >>> design({"load": distribution("normal", mean=300, sd=30)}, 8).shape
     (8, 1)

@@ -65,7 +65,10 @@ class Kriging(Surrogate):
                     "noisy, set surrogate.noise_sd=auto. If not, an input is missing."
                 )
         if pairs:
-            notice("Some runs repeat a point and its outcome, which adds nothing to Kriging.")
+            notice(
+                "Some runs repeat a point and its outcome, which adds nothing to Kriging.",
+                code="repeated_runs",
+            )
 
     def _learn(self, x: np.ndarray, y: np.ndarray) -> None:
         z = self._scaled(x)

@@ -36,7 +36,9 @@ class _Estimate:
     loss: float
 
 
-class _LinearSurface(Surrogate):
+class LinearSurface(Surrogate):
+    """The estimators that all such surfaces share. A subclass gives the bases."""
+
     def __init__(
         self, estimator: str, penalty: float | str, noise_sd: float | None, prior_sd: float | None
     ) -> None:
@@ -110,7 +112,7 @@ class _LinearSurface(Surrogate):
 
 
 def _check_determined(fit: Regression) -> None:
-    fix = "Add runs, use fewer terms (a lower degree, fewer centres), or set estimator=evidence."
+    fix = "Add runs, use fewer terms (a lower degree, say), or set estimator=evidence."
     if fit.runs <= fit.terms + 1:
         raise InputError(
             f"There are too few runs: {fit.runs} for {fit.terms + 1} coefficients, and least "
@@ -123,7 +125,7 @@ def _check_determined(fit: Regression) -> None:
         )
 
 
-class PolynomialSurface(_LinearSurface):
+class PolynomialSurface(LinearSurface):
     """All products of the standardised inputs up to a total `degree`.
 
     Args:
@@ -179,7 +181,7 @@ def _monomials(terms: np.ndarray, z: np.ndarray) -> np.ndarray:
     return product_basis([np.vander(v, terms.max() + 1, increasing=True) for v in z.T], terms)
 
 
-class RadialSurface(_LinearSurface):
+class RadialSurface(LinearSurface):
     """Bumps exp(-|z - c|² / 2 width²) of the standardised inputs z, centred on runs.
 
     Args:
@@ -187,6 +189,10 @@ class RadialSurface(_LinearSurface):
         centres: how many runs carry a bump. `auto` is all of them, or half without a penalty,
             and at most 300. They are picked to lie far apart.
         estimator, penalty, noise_sd, prior_sd: as for `PolynomialSurface`.
+
+    >>> x = np.linspace(0, 3, 20)
+    >>> RadialSurface().fit(x, np.sin(x)).predict([np.pi / 2]).round(2).tolist()
+    [1.0]
     """
 
     def __init__(

@@ -12,9 +12,11 @@ _MOST_TRIED = 20
 class NearestNeighbours(Surrogate):
     """The mean of the nearest runs, weighted by 1 / distance² in standardised inputs.
 
-    `neighbours=auto` takes the number with the least leave-one-out error. The predictive sd is
-    that error, enlarged where the neighbours are further off than usual. A prediction never
-    leaves the range of the outcomes seen.
+    The predictive sd is the leave-one-out error, enlarged where the neighbours are further off
+    than usual. A prediction never leaves the range of the outcomes seen.
+
+    Args:
+        neighbours: how many. `auto` takes the number with the least leave-one-out error.
 
     >>> NearestNeighbours(neighbours=2).fit([0, 1, 2, 9], [0, 2, 4, 0], folds=0).predict([0.5])
     array([1.])
@@ -26,7 +28,7 @@ class NearestNeighbours(Surrogate):
 
     def _check(self, x: np.ndarray, y: np.ndarray) -> None:
         if len(merged(x, y)[0]) < len(x):
-            notice("Runs at the same point were replaced by their mean.")
+            notice("Runs at the same point were replaced by their mean.", code="repeated_runs")
 
     def _learn(self, x: np.ndarray, y: np.ndarray) -> None:
         points, self._outcomes = merged(self._scaled(x), y)

@@ -91,7 +91,8 @@ class DimensionReduction:
             warn(
                 f"Dimension reduction misses the function by {self.rmse:.3g} (rms), beside an sd "
                 f"of {self.sd:.3g}: the inputs interact, or the function is rough. Its moments "
-                "are not reliable. Use PolynomialChaos, or more nodes."
+                "are not reliable. Use PolynomialChaos, or more nodes.",
+                code="poor_surrogate",
             )
 
 

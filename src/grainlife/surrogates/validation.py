@@ -7,7 +7,15 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Validation:
-    """Held-out predictions, in the order of the runs."""
+    """Held-out predictions, in the order of the runs.
+
+    Attributes:
+        observed, predicted, half_width: (runs,).
+        folds: how many there were.
+
+    >>> Validation(np.array([1.0, 3.0]), np.array([1.5, 2.5]), np.ones(2), folds=2).rmse
+    0.5
+    """
 
     observed: np.ndarray
     predicted: np.ndarray

@@ -1,25 +1,14 @@
 """task=combine: one estimate from experts, codes and experiments."""
 
-import math
-from typing import Any
-
 import pandas as pd
 from omegaconf import DictConfig
 
-from grainlife.evidence import Blue, Combination, NormalMixture, combine
+from grainlife.evidence import combine
 from grainlife.io.tables.side_table import side_table
 from grainlife.io.tables.sources import read_correlation, read_sources
 from grainlife.io.tables.table import table_from
 from grainlife.job import Job
-from grainlife.report.combination import densities_figure, influence_figure, sources_figure
-
-_TITLES = {
-    "blue": "Classical (BLUE)",
-    "prior": "Prior",
-    "likelihood": "Likelihood",
-    "posterior": "Bayesian posterior",
-}
-_SUMMARY = ("mean", "sd", "low", "high")
+from grainlife.report.combination_results import show_combination
 
 
 def run(cfg: DictConfig, job: Job) -> None:
@@ -34,21 +23,7 @@ def run(cfg: DictConfig, job: Job) -> None:
         seed=cfg.seed,
     )
     job.write_csv("sources.csv", result.sources)
-    job.metrics |= {name: _summary(getattr(result, name), cfg.level) for name in _TITLES}
-    job.metrics |= {
-        "level": cfg.level,
-        "weights": result.weights,
-        "conflict": {
-            "chi_square": result.blue.chi_square,
-            "sources_p_value": result.blue.p_value,
-            "prior_p_value": result.prior_p_value,
-        },
-        "posterior_mean_interval": result.posterior_mean_interval,
-    }
-    shown = _estimates_as_text(job.metrics)
-    for title, mean, sd, low, high in shown.to_numpy():
-        job.say(f"{title}: {mean}, sd {sd}, {100 * cfg.level:g}% interval {low} to {high}.")
-    _report(job, result, shown, cfg)
+    show_combination(job, result, cfg.level, cfg.concentration)
 
 
 def _correlation(cfg: DictConfig, kept: list[str]) -> pd.DataFrame | None:
@@ -61,66 +36,3 @@ def _correlation(cfg: DictConfig, kept: list[str]) -> pd.DataFrame | None:
     )
     present = matrix.index.isin(kept)
     return matrix.loc[present, present]
-
-
-def _summary(estimate: Blue | NormalMixture | None, level: float) -> dict[str, float | None]:
-    if estimate is None:
-        return dict.fromkeys(_SUMMARY)
-    return dict(zip(_SUMMARY, (estimate.mean, estimate.sd, *estimate.interval(level)), strict=True))
-
-
-def _to_precision(value: float, sd: float) -> str:
-    """A value to the third digit of its sd, however many digits that takes.
-
-    >>> _to_precision(1000.12345, 0.02), _to_precision(123456.7, 5000)
-    ('1,000.1235', '123,457')
-    """
-    return f"{value:,.{max(0, 2 - math.floor(math.log10(sd)))}f}"
-
-
-def _estimates_as_text(metrics: dict[str, Any]) -> pd.DataFrame:
-    rows = [
-        [title, *(_to_precision(metrics[name][key], metrics[name]["sd"]) for key in _SUMMARY)]
-        for name, title in _TITLES.items()
-        if metrics[name]["mean"] is not None
-    ]
-    return pd.DataFrame(rows, columns=["estimate", *_SUMMARY])
-
-
-def _report(job: Job, result: Combination, estimates: pd.DataFrame, cfg: DictConfig) -> None:
-    report, percent, sources = job.report, f"{100 * cfg.level:g}%", result.sources
-    report.title = "Combined estimate"
-    report.section("Classical beside Bayesian")
-    report.text(
-        "The BLUE takes every source as an unbiased measurement, so each one narrows it. The "
-        "posterior takes the experts and codes as rival opinions, of which one is right, and "
-        "updates them with the experiments. The two should not differ wildly."
-    )
-    report.table(estimates)
-    if result.prior is None:
-        job.say("There is no expert or code, so the posterior rests on the experiments alone.")
-    if result.likelihood is None:
-        job.say("There is no experiment, so the posterior is the prior.")
-    job.figure(sources_figure(result, cfg.level), f"Means and {percent} intervals.")
-    job.figure(densities_figure(result), "How the experiments update the prior.")
-    if len(sources) > 1:
-        report.section("Influence of each source")
-        job.figure(
-            influence_figure(result),
-            "A source's pull, or shift, is the mean with it less the mean without it.",
-        )
-        report.text("conflict_z is how many sds a source lies from what the others predict for it.")
-        columns = ["name", "kind", "mean", "total_sd", "blue_weight", "blue_shift"]
-        report.table(sources[[*columns, "posterior_shift", "conflict_z"]])
-    if result.posterior_mean_interval is not None and sources["prior_weight"].count() > 1:
-        low, high = (_to_precision(x, result.posterior.sd) for x in result.posterior_mean_interval)
-        report.section("How much the weights matter")
-        report.text(f"The results above use weights={result.weights}. Each scheme gives:")
-        report.table(result.schemes)
-        report.text(
-            f"If the weights are uncertain (Dirichlet, concentration {cfg.concentration:g}), "
-            f"knowing them would put the posterior mean between {low} and {high} ({percent}). "
-            "The posterior's own interval already allows for that."
-        )
-        weights = sources.filter(regex="^(name|prior_w|posterior_w|uncertain_w)")
-        report.table(weights.dropna())

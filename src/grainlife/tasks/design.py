@@ -15,7 +15,10 @@ def run(cfg: DictConfig, job: Job) -> None:
     runs = 10 * len(inputs) if cfg.runs is None else cfg.runs
     points = design(inputs, runs, method=cfg.method, spread=cfg.spread, seed=cfg.seed)
     if cfg.method == "sobol" and len(points).bit_count() > 1:
-        notice("A Sobol sequence is most even when runs is a power of 2, such as 32 or 64.")
+        notice(
+            "A Sobol sequence is most even when runs is a power of 2, such as 32 or 64.",
+            code="uneven_design",
+        )
     job.write_csv("design.csv", points)
     job.metrics |= {"runs": len(points), "inputs": list(inputs), "method": cfg.method}
     job.say(f"design.csv holds {len(points):,} runs over {listed(inputs)}.")

@@ -9,7 +9,7 @@ from grainlife.problems import listed, warn
 CONFLICT_LEVEL = 0.05
 
 
-def warn_of_doubts(sources: Sources, prior_p_value: float | None) -> None:
+def warn_of_conflicts(sources: Sources, prior_p_value: float | None) -> None:
     whole, likelihood = sources.blue(), sources.likelihood()
     experiments = sources.only(~sources.opinions)
     if sources.opinions.any() and whole.p_value < CONFLICT_LEVEL:
@@ -20,19 +20,22 @@ def warn_of_doubts(sources: Sources, prior_p_value: float | None) -> None:
         warn(
             f"The experiments conflict with the prior ({_chance(prior_p_value)}), so the "
             "posterior may be a compromise that neither supports. Check that all sources "
-            "estimate the same quantity in the same units."
+            "estimate the same quantity in the same units.",
+            code="prior_conflict",
         )
     if (negative := whole.weights < -1e-9).any():
         pairs = zip(sources.names[negative], whole.weights[negative], strict=True)
         warn(
             f"The BLUE gives negative weights: {listed(f'{n} ({w:.2g})' for n, w in pairs)}. "
             "Strong correlations make it extrapolate, and a small error in them then moves the "
-            "answer. Run again with weaker correlations to see how far."
+            "answer. Run again with weaker correlations to see how far.",
+            code="negative_weight",
         )
     if sources.covariance[np.ix_(sources.opinions, ~sources.opinions)].any():
         warn(
             "An expert or code is correlated with an experiment. The BLUE allows for that. The "
-            "posterior cannot, and counts what they share twice: prefer the BLUE."
+            "posterior cannot, and counts what they share twice: prefer the BLUE.",
+            code="counted_twice",
         )
 
 
@@ -46,7 +49,8 @@ def _warn_of_scatter(group: str, result: str, sources: Sources, estimate: Blue) 
         f"{_chance(estimate.p_value)}).{culprit} The {result}'s sd of {estimate.sd:.3g} may be "
         f"too small; scaled to the scatter it is "
         f"{estimate.sd * np.sqrt(estimate.chi_square / freedom):.3g}. Check the sds, or add a "
-        "discrepancy_sd."
+        "discrepancy_sd.",
+        code="source_conflict",
     )
 
 
