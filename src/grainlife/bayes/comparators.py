@@ -45,6 +45,7 @@ def screening_order(
     Args:
         factors: (rows, factors), standardised.
         passes: (rows,): 0 or 1, or counts out of `trials`.
+        trials: (rows,), if a row holds several tests.
 
     Returns:
         (factors,): every factor's index, likeliest first.
@@ -63,6 +64,7 @@ def forward_order(
     Args:
         factors: (rows, factors), standardised.
         passes: (rows,): 0 or 1, or counts out of `trials`.
+        trials: (rows,), if a row holds several tests.
         most: where to stop. Screening orders the rest.
 
     Returns:
@@ -124,6 +126,7 @@ def lasso_order(
     Args:
         factors: (rows, factors), standardised.
         passes: (rows,): 0 or 1, or counts out of `trials`.
+        trials: (rows,), if a row holds several tests.
         most: where to stop. Screening orders the rest.
 
     Returns:

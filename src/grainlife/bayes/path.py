@@ -16,21 +16,25 @@ CRITERIA = ("bic", "aic")
 class CrediblePath:
     """The path's result. All indices refer to the mean and covariance that it was given.
 
+    Attributes:
+        order: every penalised index, by first entry. Those that had not entered follow, nearest
+            first.
+        entered: how many of `order` entered before the path was stopped.
+        penalties: the falling values of lambda at which a coefficient came in or went out.
+        solutions: the minimiser at each of `penalties`: (knots, coefficients).
+        conditional_means: row k: the posterior mean given that all but `order[:k]` and the free are
+            0 (eq. 3.8).
+
     >>> path = credible_path([0.1, 2.0, -1.0], np.eye(3), most=2)
     >>> path.entered, path.solutions.shape
     (2, (2, 3))
     """
 
     order: np.ndarray
-    """Every penalised index, by first entry. Those that had not entered follow, nearest first."""
     entered: int
-    """How many of `order` entered before the path was stopped."""
     penalties: np.ndarray
-    """The falling values of lambda at which a coefficient came in or went out."""
     solutions: np.ndarray
-    """The minimiser at each of `penalties`: (knots, coefficients)."""
     conditional_means: np.ndarray = field(repr=False)
-    """Row k: the posterior mean given that all but `order[:k]` and the free are 0 (eq. 3.8)."""
 
 
 def credible_path(

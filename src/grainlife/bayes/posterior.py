@@ -25,7 +25,11 @@ class LogisticPosterior:
     """In every array the intercept comes first, then one coefficient a factor.
 
     Attributes:
-        mean, covariance: (coefficients,) and (coefficients, coefficients).
+        mean: (coefficients,).
+        covariance: (coefficients, coefficients).
+        sweeps: how many sweeps, over all chains, `mean` and `covariance` rest on.
+        draws: (chains, at most 1,000 evenly spaced sweeps, coefficients).
+        log_likelihoods: (chains, saved sweeps).
 
     >>> found = sample_posterior([[-1], [1]], [2, 8], [10, 10], prior=ShrinkagePrior(1), sweeps=100)
     >>> found.draws.shape, found.pass_probability([[0.5]]).shape
@@ -35,11 +39,8 @@ class LogisticPosterior:
     mean: np.ndarray
     covariance: np.ndarray
     sweeps: int
-    """How many sweeps, over all chains, `mean` and `covariance` rest on."""
     draws: np.ndarray
-    """(chains, at most 1,000 evenly spaced sweeps, coefficients)."""
     log_likelihoods: np.ndarray
-    """(chains, saved sweeps)."""
 
     def pass_probability(self, factors: ArrayLike, level: float = 0.95) -> np.ndarray:
         """(rows, 3): the posterior mean of each row's pass probability, and its interval."""
@@ -76,7 +77,9 @@ def sample_posterior(
     Args:
         factors: (rows, factors).
         passes: (rows,): 0 or 1, or counts out of `trials`.
+        trials: (rows,), if a row holds several tests.
         prior: on the coefficients.
+        chains, sweeps, burn_in: each chain discards `burn_in` sweeps, then keeps `sweeps`.
         seed: the same seed gives the same draws.
         progress: called with the sweeps done and the sweeps in all.
 

@@ -34,6 +34,20 @@ ESTABLISHED_AT = 0.05
 class Selection:
     """What `select_factors` found. A category's factors are named `column=level`.
 
+    Attributes:
+        order: every factor, by its entry on the path.
+        scores: the criterion of the model that holds the first k of `order`, k from 0.
+        refitted: the intercept and the slopes of the selected model alone, for standardised
+            factors.
+        diagnostics: R-hat and effective sample size of the intercept and the leading factors.
+        prior: the calibrated prior.
+        posterior: over the intercept and all factors.
+        path: the joint credible region path.
+        candidates: how the user's columns became standardised factors.
+        p_value: the share of shuffles of the results that the factors explain as well as the real
+            ones.
+        least_log_odds: of passing, among the tested rows, by the selected model alone.
+
     >>> load = pd.DataFrame({"load": np.arange(40.0)})
     >>> found = select_factors(load, load["load"] + [9, -9] * 20 < 20, prior="normal", sweeps=500)
     >>> found.selected, found.established
@@ -41,21 +55,15 @@ class Selection:
     """
 
     order: list[str]
-    """Every factor, by its entry on the path."""
     scores: np.ndarray
-    """The criterion of the model that holds the first k of `order`, k from 0."""
     refitted: np.ndarray
-    """The intercept and the slopes of the selected model alone, for standardised factors."""
     diagnostics: pd.DataFrame
-    """R-hat and effective sample size of the intercept and the leading factors."""
     prior: ShrinkagePrior
     posterior: LogisticPosterior
     path: CrediblePath
     candidates: Candidates
     p_value: float = math.nan
-    """The share of shuffles of the results that the factors explain as well as the real ones."""
     least_log_odds: float = -math.inf
-    """Of passing, among the tested rows, by the selected model alone."""
 
     @property
     def established(self) -> bool:

@@ -14,6 +14,14 @@ from grainlife.evidence.mixture import NormalMixture
 class Blue:
     """A weighted average of least variance, and how well its sources agree.
 
+    Attributes:
+        mean: the estimate.
+        sd: its standard deviation.
+        weights: (sources,). They sum to 1. Strong correlations can make some negative.
+        chi_square: the scatter of the sources about `mean`, on one degree of freedom fewer than
+            sources.
+        p_value: the chance of so much scatter if the sds and correlations are right.
+
     >>> blue([10, 20], [1, 2]).weights.round(6).tolist()
     [0.8, 0.2]
     """
@@ -21,11 +29,8 @@ class Blue:
     mean: float
     sd: float
     weights: np.ndarray
-    """They sum to 1. Strong correlations can make some negative."""
     chi_square: float
-    """The scatter of the sources about `mean`, on one degree of freedom fewer than sources."""
     p_value: float
-    """The chance of so much scatter if the sds and correlations are right."""
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
         return self.as_normal().interval(level)

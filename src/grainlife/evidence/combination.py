@@ -27,6 +27,17 @@ from grainlife.problems import (
 class Combination:
     """What `combine` found. Each of the four estimates has `mean`, `sd` and `interval(level)`.
 
+    Attributes:
+        blue: the classical estimate from all sources.
+        prior: the pooled experts and codes; None without any.
+        likelihood: the experiments together; None without any.
+        posterior: the prior, updated by the likelihood.
+        weights: the scheme that weighted the prior.
+        sources: each source's weights, its influence and its conflict with the others.
+        schemes: the prior and the posterior under each scheme of weights.
+        prior_p_value: small when the experiments conflict with the prior.
+        posterior_mean_interval: how far uncertain weights could move the posterior mean.
+
     >>> sources = pd.DataFrame({"name": ["A"], "kind": "experiment", "mean": 80, "sd": 4})
     >>> found = combine(sources)
     >>> found.prior is None, round(found.posterior.interval(0.95)[1], 1)
@@ -35,20 +46,13 @@ class Combination:
 
     blue: Blue
     prior: NormalMixture | None
-    """None without experts or codes."""
     likelihood: Blue | None
-    """None without experiments."""
     posterior: NormalMixture
     weights: str
-    """The scheme that weighted the prior."""
     sources: pd.DataFrame
-    """Each source's weights, its influence and its conflict with the others."""
     schemes: pd.DataFrame
-    """The prior and the posterior under each scheme of weights."""
     prior_p_value: float | None
-    """Small when the experiments conflict with the prior."""
     posterior_mean_interval: tuple[float, float] | None
-    """How far uncertain weights could move the posterior mean."""
 
 
 def combine(
@@ -72,6 +76,7 @@ def combine(
         discrepancy_sd: the discrepancy of each code that has none of its own.
         concentration: of the Dirichlet distribution on the weights; larger is surer.
         level: of the intervals for uncertain weights.
+        seed: for the draws of those weights.
 
     >>> sources = pd.DataFrame(
     ...     {"name": ["A", "B"], "kind": ["expert", "experiment"], "mean": [80, 73], "sd": [4, 4]}

@@ -28,21 +28,25 @@ Function = Callable[[pd.DataFrame], Any]
 class FailureProbability:
     """What `failure_probability` found: the `probability`, and its errors of two kinds.
 
+    Attributes:
+        probability: the estimate.
+        sampling_error: the standard error from drawing finitely many samples. More samples shrink
+            it.
+        surrogate_low: the probability if the truth lay everywhere at the kind end of the
+            surrogate's interval. None for a plain function.
+        surrogate_high: the same at the harsh end. Only more runs of the simulator bring these two
+            together.
+        share_outside_runs: how much of the probability lies beyond the range of the runs.
+
     >>> FailureProbability(probability=1e-4, sampling_error=1e-6).surrogate_high is None
     True
     """
 
     probability: float
     sampling_error: float
-    """The standard error from drawing finitely many samples. More samples shrink it."""
     surrogate_low: float | None = None
     surrogate_high: float | None = None
-    """The probability if the truth lay everywhere at one end of the surrogate's interval.
-
-    Only more runs of the simulator bring these two together. None for a plain function.
-    """
     share_outside_runs: float | None = None
-    """How much of the probability lies beyond the range of the runs."""
 
 
 def check_limit(limit: float, fails: str, samples: int) -> tuple[float, int, int]:
@@ -67,6 +71,8 @@ def failure_probability(
     Args:
         model: a fitted surrogate, or a cheap function of a frame with a column for each input.
         inputs: the distribution of each input, by name.
+        limit: the outcome at which the part fails.
+        fails: `below` or `above` it.
         samples: draws of the inputs, 1,000 or more.
         level: of the surrogate's interval.
         seed: the same seed gives the same result.

@@ -29,6 +29,7 @@ def distribution(
 
     Args:
         family: normal, lognormal, uniform, weibull, gumbel (of largest values) or gamma.
+        mean, sd: of the input itself, also for a lognormal.
         low, high: for a uniform input, in place of `mean` and `sd`.
 
     >>> load = distribution("lognormal", mean=300, sd=30)
@@ -123,6 +124,7 @@ def design(
     Args:
         inputs: the distribution of each input, by name.
         runs: how many points. The result is a frame of (runs, inputs).
+        method: `latin` or `sobol`.
         spread: multiplies the points' normal scores. With 1 they follow the inputs' distributions;
             2 puts runs in the tails, where rare failures are.
         seed: the same seed gives the same points.

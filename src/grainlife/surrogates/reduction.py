@@ -23,6 +23,7 @@ class DimensionReduction:
         inputs: the distribution of each input.
         nodes: Gauss points along each input. Between them the function is interpolated.
         checks: further calls, spread over all inputs, that measure the error; 0 skips them.
+        seed: places those calls.
 
     Attributes:
         mean, sd, skewness, excess_kurtosis: of the outcome.

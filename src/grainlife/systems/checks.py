@@ -36,7 +36,8 @@ def check_prior(
 
     Args:
         model, fit: a model and what its `fit` returned.
-        bands: rows from `fit.posterior.bands`, at this `level`.
+        bands: rows from `fit.posterior.bands`.
+        level: that of the bands.
         sampler: that of the fit. Each refit runs half its chains.
         progress: called as each refit advances.
 
@@ -167,7 +168,8 @@ def sweep_overlaps(
         model: one with ages.
         priors: by component, with at least one elicited. The rest take the default.
         overlaps: prior chances that reliability rises with age, or "max".
-        ages: where to give the bands, at this `level`.
+        ages: where to give the bands.
+        level: of their limits.
         sampler, progress: as for `ReliabilityModel.fit`.
 
     Returns:

@@ -24,6 +24,7 @@ class SystemTests:
         outcomes: the distinct results, each saying for some units whether they failed.
         outcome, count, row: (records,).
         rows: how many input rows there were, empty ones included.
+        place: says where an input row stands, for messages.
 
     >>> tests = SystemTests.from_passes(pd.DataFrame({"pump": [1, 0], "system": [1, None]}))
     >>> tests.tally()[["unit", "trials", "failures"]].to_numpy().tolist()
@@ -36,7 +37,6 @@ class SystemTests:
     row: np.ndarray
     rows: int
     place: Callable[[int], str] = _row_number
-    """Where an input row stands, for messages."""
 
     @classmethod
     def from_counts(cls, counts: pd.DataFrame) -> "SystemTests":

@@ -17,18 +17,20 @@ from grainlife.job import Job
 from grainlife.problems import check_number
 
 _POINT = EXAMPLES / "combine/design_point.csv"
-_SDS_IN_A_LIFE_INTERVAL = 2 * NormalDist().inv_cdf(0.95)
+_LIFE_LEVEL = 0.9
+_SDS_IN_A_LIFE_INTERVAL = 2 * NormalDist().inv_cdf((1 + _LIFE_LEVEL) / 2)
 _ESTIMATES = ("blue", "prior", "likelihood", "posterior")
 
 
 def run(cfg: DictConfig, job: Job) -> None:
     check_number("discrepancy_sd", cfg.discrepancy_sd, 0)
+    check_number("level", cfg.level, 0, 1, strict=True)
     job.report.title = "From opinions, simulations and tests to one life"
     job.report.section("The steps")
     experts = pd.read_csv(EXAMPLES / "combine/experts.csv")
     computed = pd.DataFrame([_simulated(cfg, job), _tested(cfg, job)])
     table = job.write_csv("estimates.csv", pd.concat([experts, computed]))
-    keys = {"data.table": table, "discrepancy_sd": cfg.discrepancy_sd}
+    keys = {"data.table": table, "discrepancy_sd": cfg.discrepancy_sd, "level": cfg.level}
     combined = _step(cfg, job, "combine", keys)
 
     job.metrics |= {name: combined.metrics[name] for name in _ESTIMATES}
@@ -61,7 +63,7 @@ def _simulated(cfg: DictConfig, job: Job) -> dict[str, Any]:
 def _tested(cfg: DictConfig, job: Job) -> dict[str, Any]:
     roles = ("data.time=cycles", "data.event=failed", "data.id=specimen", "model=weibull")
     fitted = _step(cfg, job, "fit", {"data.table": EXAMPLES / "lives/specimens.csv"}, *roles)
-    keys = {"checkpoint": fitted.folder / "model.ckpt", "data.table": _POINT}
+    keys = {"checkpoint": fitted.folder / "model.ckpt", "data.table": _POINT, "level": _LIFE_LEVEL}
     found = read_table(_step(cfg, job, "predict", keys).folder / "predictions.csv")
     mean, low, high = (
         np.log10(found.numbers(f"median_life{end}")[0]) for end in ("", "_low", "_high")
