@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from grainlife.cli import main
 from grainlife.config import EXAMPLES
 from grainlife.io.checkpoint import load_checkpoint
 
@@ -32,10 +33,14 @@ def test_a_life_model_s_uncertainty_reaches_the_system(command, tree, source, sp
     assert bounds == pytest.approx(np.quantile(wanted, [0.025, 0.975]), abs=0.005)
 
 
-def test_a_cox_model_does_not_speak_past_its_last_test(refusal, command, tree, tmp_path):
-    assert "model=weibull" in refusal("task=system", tree(seal="{reliability: 1}"), "times=[1e8]")
+def test_a_cox_model_does_not_speak_past_its_last_test(
+    refusal, command, tree, tmp_path, fit, specimens
+):
+    cox = fit(specimens).out / "model.ckpt"
+    words = "task=system", tree(cox, seal="{reliability: 1}")
+    assert "model=weibull" in refusal(*words, "times=[1e8]")
     (tmp_path / "seal.csv").write_text("unit,age,trials,failures\nseal,0,20,0\nseal,5e5,20,2\n")
-    run = command("task=aging", tree(), f"data.table={tmp_path}/seal.csv", "times=[1e5,1e8]")
+    run = command("task=aging", tree(cox), f"data.table={tmp_path}/seal.csv", "times=[1e5,1e8]")
     early, late = run.metrics["reliability"]
     assert 0.8 < early < 1 and late is None and "past its last test" in run.printed
 
@@ -47,3 +52,9 @@ def test_a_micrograph_reaches_the_system(command, tree, request):
     low, high = alone.csv("predictions.csv").filter(regex="^reliability.*(low|high)").iloc[0]
     run = command("task=system", tree(model, rows, "S0", "{reliability: 1}"), "times=[5e5]")
     assert low**2 < run.metrics["reliability"] < high**2
+
+
+def test_a_run_never_replaces_a_component_s_checkpoint(tree, source, capsys):
+    words = "task=system", tree(seal="{reliability: 1}"), "times=[1e5]"
+    assert main([*words, f"out={source.parent}", "overwrite=true"]) == 2
+    assert "holds the checkpoint of left" in capsys.readouterr().err and source.exists()

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from scipy import stats
 from scipy.special import expit
 
@@ -80,6 +81,16 @@ def test_a_reliable_system_of_many_components(command, files):
     found = [uniform.metrics[f"failure_probability_{end}"] for end in ("low", "high")]
     assert found == pytest.approx(1 - np.exp(-stats.gamma(10).ppf([0.25, 0.75]) / 301), rel=0.08)
     assert "prior_decides" in uniform.metrics["warning_codes"] and "50% interval" in uniform.printed
+
+
+def test_a_config_of_format_1_keeps_its_uniform_priors(command, files, tmp_path):
+    words = files("system: {series: [a, b]}\ncomponents: [a, b]", "unit,trials,failures\na,8,0")
+    saved = yaml.safe_load((command(*words, *SHORT).out / "config.yaml").read_text())
+    del saved["level"], saved["system"]["vague_about"]
+    (tmp_path / "old.yaml").write_text(yaml.safe_dump(saved | {"format_version": 1}))
+    run = command(f"config={tmp_path / 'old.yaml'}")
+    assert run.metrics["priors"]["a"] == {"prior": "Beta(1, 1)"}
+    assert run.metrics["reliability"] == pytest.approx(0.9 * 0.5, abs=0.03)
 
 
 def test_factors_need_no_keys_and_their_priors_are_checked(command, files):

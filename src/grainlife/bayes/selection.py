@@ -131,7 +131,7 @@ class Selection:
         alone = predicted["selected_pass_probability"].to_numpy()
         beyond = alone < special.expit(self.least_log_odds - 1e-6)
         for column in self._selected_encoder().columns:
-            beyond[list(column.unfamiliar(frame[column.name]))] = True
+            beyond[list(column.unfamiliar(frame))] = True
         gap = ours - alone
         return beyond & ((gap > 0.15) | ((gap > 0.02) & (gap > 1 - ours)))
 
