@@ -58,6 +58,19 @@ def test_a_group_that_a_task_does_not_read_is_refused(word):
         load_config([*COMBINE, word])
 
 
+def test_null_chooses_no_logger_and_is_no_model():
+    cfg = load_config([*FIT, "logger=null"])
+    assert "logger" not in cfg and cfg.model.name == "auto"
+    for word in ("model=null", "model={a:b}"):
+        with pytest.raises(InputError):
+            load_config([*FIT, word])
+
+
+@pytest.mark.parametrize("word", ["model.penalty=1", "+model.hidden=[3]", "logger=csv"])
+def test_a_key_of_the_cox_mlp_chooses_it(word):
+    assert load_config([*FIT, word]).model.name == "cox_mlp"
+
+
 def test_a_plus_sets_a_key_that_exists():
     cfg = load_config([*FIT, "+folds=3", "+model=weibull", "+banner=Draft"])
     assert (cfg.folds, cfg.model.name, cfg.banner) == (3, "weibull", "Draft")

@@ -5,6 +5,7 @@ defaults:
   - /data: new_grade
   - /transfer: auto
   - /trainer: default
+  - /network: null
 
 task: finetune
 checkpoint: ???  # the model.ckpt to start from; it is never changed

@@ -7,6 +7,9 @@ defaults:
   - /trainer: default
   - /images: default
   - /features: default
+  - /network: null
+  - /callbacks: null
+  - /logger: null
 
 task: fit
 times: null      # [t1,t2] for the reliability columns; null takes three round times

@@ -3,6 +3,7 @@
 # example: grainlife task=predict checkpoint=run/model.ckpt data.table=new.csv 'times=[1e5,1e6]'
 defaults:
   - /data: new_rows
+  - /network: null
 
 task: predict
 checkpoint: ???  # the model.ckpt of task=fit or task=finetune

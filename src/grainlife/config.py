@@ -99,7 +99,7 @@ def check_options(overrides: Sequence[str], config_dir: Path | None) -> None:
         group, _, value = override.partition("=")
         known = options(group, config_dir)
         for name in re.findall(r"[\w-]+", value) if re.fullmatch(r"[\w\[\], -]+", value) else []:
-            if known and name not in known and name != "null":
+            if known and name not in known:
                 raise InputError(
                     f"There is no {group}={name}.{suggest(name, known)}\n"
                     f"The choices are: {listed(known, most=40)}. --config-dir adds your own."
@@ -112,7 +112,7 @@ def _with_hydra_s_keys(overrides: list[str], config_dir: Path | None) -> DictCon
         with our_hydra():
             every = [*search_path(config_dir), *overrides]
             return compose("config", every, return_hydra_config=True)
-    except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
+    except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError) as error:
         raise InputError(_explained(error, overrides, config_dir)) from error
 
 

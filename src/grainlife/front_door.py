@@ -1,6 +1,6 @@
 """`grainlife.fit` and `grainlife.load`: the commands' work, from Python and without Hydra."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -12,6 +12,8 @@ from grainlife.monitor import Monitor
 from grainlife.pipeline.defaults import chosen, group_defaults, overridden
 from grainlife.pipeline.fine_tuning import TuningSettings, finetune_table
 from grainlife.pipeline.fitting import fit_table
+from grainlife.pipeline.networks.attachments import AttachmentSettings, entries
+from grainlife.pipeline.networks.classes import network_keys, with_network_class
 from grainlife.pipeline.prediction import Answers, predict_table
 from grainlife.pipeline.settings import Asked, FitSettings, estimator_from, settings_from
 from grainlife.pipeline.stored_tests import stored_view, strength_of_tests
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 
 Rows: TypeAlias = pd.DataFrame | str | Path
 Option: TypeAlias = str | Sequence[str] | Mapping[str, Any] | None
+Network: TypeAlias = str | Mapping[str, Any] | Callable[..., Any] | None
 
 
 def _data(option: str, rows: Rows, keys: Mapping[str, Any]) -> dict[str, Any]:
@@ -173,6 +176,9 @@ def fit(
     features: Option = "default",
     images: Mapping[str, Any] | None = None,
     trainer: Mapping[str, Any] | None = None,
+    network: Network = None,
+    callbacks: Any = None,
+    logger: Any = None,
     folds: int = 5,
     seed: int = 0,
     keep_rows: bool = True,
@@ -193,6 +199,10 @@ def fit(
         features: image features, by name, as a list of names, or as `features.` keys.
         images: `images.` keys, which say how micrographs are cropped and segmented.
         trainer: `trainer.` keys, for networks.
+        network: "mlp", "resnet", `network.` keys, or your own torch module's class.
+        callbacks: Lightning's callbacks, or names such as "early_stopping". Each network that
+            trains gets a copy.
+        logger: Lightning's loggers, or names such as "csv", which writes to logs/.
         folds: for the held-out figures.
         seed: one seed gives one result.
         keep_rows: keep the training rows in the model, for fine-tuning and plots.
@@ -203,6 +213,9 @@ def fit(
     >>> round(model.metrics["shape"], 2)
     3.2
     """
+    attachments = AttachmentSettings(entries("callbacks", callbacks), entries("logger", logger))
+    if attachments and model == "auto" and network is None:
+        model = "cox_mlp"
     if not isinstance(model, LifeEstimator):
         model = estimator_from(chosen("model", model, "auto"))
     settings = FitSettings(
@@ -213,17 +226,20 @@ def fit(
         folds=folds,
         seed=seed,
         keep_rows=keep_rows,
+        network=network_keys(network),
+        attachments=attachments,
     )
     data = _data("lives", tests, data | {"time": time, "event": event})
     fitted = fit_table(data, settings, Asked.of(times, level, percents), Monitor())
     return Model(fitted.answers.checkpoint)
 
 
-def load(path: str | Path) -> Model:
+def load(path: str | Path, network: Network = None) -> Model:
     """Open a checkpoint, whether a command or `Model.save` wrote it. No code in it is run.
 
     Args:
         path: the file, such as run/model.ckpt.
+        network: the class of your own that the model was fitted with, if any.
 
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -231,4 +247,4 @@ def load(path: str | Path) -> Model:
     ...     load(f"{folder}/m.ckpt").metrics["n"]
     3
     """
-    return Model(load_checkpoint(path))
+    return Model(with_network_class(load_checkpoint(path), network_keys(network)))

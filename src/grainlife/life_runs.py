@@ -1,13 +1,16 @@
 """What task=fit, task=predict and task=finetune share: keys to arguments, and results to files."""
 
 from dataclasses import replace
+from typing import Any
 
 from omegaconf import DictConfig
 
 from grainlife.config import section
-from grainlife.io.checkpoint import save_checkpoint
+from grainlife.io.checkpoint import Checkpoint, load_checkpoint, save_checkpoint
 from grainlife.io.results import RESUME
 from grainlife.job import Job
+from grainlife.pipeline.networks.attachments import AttachmentSettings
+from grainlife.pipeline.networks.classes import with_network_class
 from grainlife.pipeline.prediction import Answers
 from grainlife.pipeline.settings import Asked, settings_from
 from grainlife.survival import Training
@@ -20,6 +23,19 @@ def asked_in(cfg: DictConfig) -> Asked:
 def training_for(cfg: DictConfig, job: Job) -> Training:
     training = settings_from(Training, "trainer", section(cfg, "trainer"))
     return replace(training, resume_folder=job.folder / RESUME)
+
+
+def network_in(cfg: DictConfig) -> dict[str, Any] | None:
+    return section(cfg, "network") if cfg.get("network") else None
+
+
+def attachments_in(cfg: DictConfig, job: Job) -> AttachmentSettings:
+    callbacks, loggers = (section(cfg, k) if cfg.get(k) else {} for k in ("callbacks", "logger"))
+    return AttachmentSettings(callbacks, loggers, job.folder)
+
+
+def checkpoint_in(cfg: DictConfig) -> Checkpoint:
+    return with_network_class(load_checkpoint(cfg.checkpoint), network_in(cfg))
 
 
 def write_answers(answers: Answers, job: Job, *, save_model: bool) -> None:

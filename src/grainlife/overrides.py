@@ -23,6 +23,8 @@ INPUT_KEYS = (
 )
 """Keys that name an input: it must exist, and no run may replace it."""
 
+_OPTIONAL = ("network", "callbacks", "logger")
+"""The groups that bring Lightning in. By default none of their options is chosen."""
 _NAMES = re.compile(
     r"data\..+|system\.top|transfer\.align|prior\.(components|says)|images\.segmenter"
     r"|(features\..+|network)\.weights|(logger|callbacks)\..+\.(name|version|filename)"
@@ -44,7 +46,7 @@ def hydra_overrides(words: Sequence[str], *, sweep: bool = False) -> list[str]:
     """The words in Hydra's grammar, with the default preset if they name no work."""
     keys = {key_of(word) for word in words}
     overrides = [_quoted_where_needed(word, sweep) for word in _with_own_network(words)]
-    overrides = [_added_or_set(word) for word in overrides]
+    overrides = [_none_chosen(_added_or_set(word)) for word in overrides]
     if keys & {"task", "experiment"}:
         return _with_implied_model(overrides)
     if keys & set(INPUT_KEYS):
@@ -60,6 +62,12 @@ def _added_or_set(override: str) -> str:
         return override
     bare = override.lstrip("+")
     return bare if options(key_of(bare)) else f"++{bare}"
+
+
+def _none_chosen(override: str) -> str:
+    """Hydra takes logger=null in a file, and on the command line only as an empty list."""
+    group, _, value = override.partition("=")
+    return f"{group}=[]" if group in _OPTIONAL and value == "null" else override
 
 
 def _with_own_network(words: Sequence[str]) -> list[str]:
@@ -87,10 +95,9 @@ def _with_implied_model(overrides: list[str]) -> list[str]:
     if "model" in given or not any({"/model": "auto"} in w.get("defaults", ()) for w in work):
         return overrides
     cox_only = set(file_values("model", "cox_mlp")) - set(file_values("model", "auto"))
-    lightning = ("network", "callbacks", "logger")
     implied = (
         any(f"model.{key}" in given for key in (*cox_only, "name"))
-        or any(key.split(".")[0] in lightning and value != "null" for key, value in given.items())
+        or any(key.split(".")[0] in _OPTIONAL and value != "[]" for key, value in given.items())
         or "true" in given.get("features.trainable", "").lower()
     )
     return [*overrides, "model=cox_mlp"] if implied else overrides

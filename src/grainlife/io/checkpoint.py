@@ -1,7 +1,7 @@
 """model.ckpt: tensors and primitives only, so opening one never runs code."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -41,6 +41,8 @@ class Checkpoint:
         percents: the B-lives beyond B10.
         metrics: as in metrics.json.
         new_tests: the tests that it was fine-tuned on.
+        network: the weights and settings of the networks of `network=`, as plain data.
+        network_class: the user's class for those weights. It is never stored or loaded.
     """
 
     model: LifeModel
@@ -56,6 +58,8 @@ class Checkpoint:
     percents: list[float] = field(default_factory=list)
     metrics: dict[str, Any] = field(default_factory=dict)
     new_tests: LifeTests | None = None
+    network: dict[str, Any] | None = None
+    network_class: Callable[..., Any] | None = None
 
     @property
     def findings(self) -> list[Finding]:
@@ -118,8 +122,9 @@ def _unpacked(value: Any, version: int, seen: set[int]) -> Any:
 def save_checkpoint(path: str | Path, checkpoint: Checkpoint) -> None:
     """Write `checkpoint` to `path`, whole or not at all."""
     header = {"format_version": FORMAT_VERSION, "versions": package_versions()}
+    stored = {name: value for name, value in vars(checkpoint).items() if name != "network_class"}
     partial = Path(f"{path}.part")
-    partial.write_bytes(archive_bytes({**header, "grainlife": _packed(vars(checkpoint))}))
+    partial.write_bytes(archive_bytes({**header, "grainlife": _packed(stored)}))
     partial.replace(path)
 
 
@@ -136,7 +141,9 @@ def load_checkpoint(path: str | Path) -> Checkpoint:
                 f"{file} has format version {version}, from a newer grainlife; "
                 f"this one reads up to {FORMAT_VERSION}. Upgrade grainlife."
             )
-        checkpoint = Checkpoint(**_unpacked(stored["grainlife"], version, set()))
+        checkpoint = Checkpoint(
+            **_unpacked(stored["grainlife"], version, set()), network_class=None
+        )
         if not isinstance(checkpoint.model, LifeModel):
             raise ValueError("it holds no model")
     except InputError:

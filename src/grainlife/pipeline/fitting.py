@@ -36,15 +36,22 @@ def fit_table(
     """`data` holds the `data.` keys, of which `table` is a path or a data frame."""
     with collected() as findings:
         reading = read_for_fit(data, settings, monitor)
-        trained = train_and_validate(reading, settings, monitor)
+        estimator, covariates, network = settings.estimator, reading.plain_covariates, None
+        if settings.network:
+            from grainlife.pipeline.networks.fitting import train_with_network  # imports torch
+
+            network = train_with_network(reading, settings, monitor)
+            reading, trained, estimator = network.reading, network.trained, network.estimator
+        else:
+            trained = train_and_validate(reading, settings, monitor)
         assert reading.tested is not None
         model, tests, lives = trained.model, reading.tested.training, reading.tested.tests.lives
         metrics: dict[str, Any] = {"n": lives.specimens, "failures": lives.failures}
         metrics |= held_out_metrics(trained, reading, settings.seed) | model.facts
-        metrics |= proportional_hazards_check(model, tests)
+        metrics |= proportional_hazards_check(model, tests) | (network.metrics if network else {})
     findings.repeat()
     source = SourceRows.of(
-        settings.estimator,
+        estimator,
         tests.frame,
         tests.lives,
         strata=reading.specimens.roles.get("strata"),
@@ -53,11 +60,13 @@ def fit_table(
     )
     checkpoint = Checkpoint(
         model=model,
-        covariates=reading.plain_covariates,
+        covariates=covariates,
         data=inheritable(data),
         times=round_times(tests.lives),
         images=reading.images.state if reading.images else None,
         source=source if settings.keep_rows else None,
+        network=network.state if network else None,
+        network_class=network.own_class if network else None,
     )
     checkpoint = as_asked(checkpoint, asked).with_findings(findings.warnings)
     parameters = labelled_parameters(model, tests, checkpoint.level)

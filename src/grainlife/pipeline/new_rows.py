@@ -93,7 +93,12 @@ def read_new_rows(
     images = None
     if checkpoint.images is not None:
         images = add_images(specimens, data, monitor, state=checkpoint.images)
-    return Reading(specimens, roles, images)
+    reading = Reading(specimens, roles, images)
+    if checkpoint.network is None:
+        return reading
+    from grainlife.pipeline.networks.scoring import scored_by_stored  # imports torch
+
+    return scored_by_stored(reading, checkpoint.network, checkpoint.network_class, monitor)
 
 
 def _plain_covariates(

@@ -8,6 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 import grainlife.fatigue  # noqa: F401 (it adds model=sn_curve to MODELS)
+from grainlife.pipeline.defaults import group_defaults
+from grainlife.pipeline.networks.attachments import AttachmentSettings
 from grainlife.problems import InputError, check_choice, check_count, check_number
 from grainlife.survival import Lives, Training
 from grainlife.survival.estimators import MODELS, LifeEstimator
@@ -37,10 +39,21 @@ class FitSettings:
     folds: int = 5
     seed: int = 0
     keep_rows: bool = True
+    network: dict[str, Any] | None = None
+    """The `network.` keys. A user's class is there as itself, or by the name that they gave."""
+    attachments: AttachmentSettings = field(default_factory=AttachmentSettings)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "folds", check_count("folds", self.folds, 2, 100))
         check_choice("keep_rows", self.keep_rows, (True, False))
+        trainable = self.features.get("trainable", False)
+        if check_choice("features.trainable", trainable, (True, False)) and not self.network:
+            object.__setattr__(self, "network", group_defaults("network", "mlp"))
+        if self.attachments and not self.network and not getattr(self.estimator, "neural", False):
+            raise InputError(
+                f"callbacks= and logger= watch a network train, and model={self.estimator.name} "
+                "has none here. Set model=cox_mlp or network=, or leave them out."
+            )
 
 
 @dataclass(frozen=True)

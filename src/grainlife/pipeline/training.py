@@ -1,6 +1,7 @@
 """Train the final model, and the models of the folds that judge it."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,8 +9,8 @@ import pandas as pd
 from grainlife.monitor import Monitor
 from grainlife.pipeline.reading import Reading
 from grainlife.pipeline.settings import FitSettings
-from grainlife.problems import notice
-from grainlife.survival import CoxLinear, LifeModel, Lives, Validation, cross_validate
+from grainlife.problems import Progress, notice
+from grainlife.survival import CoxLinear, LifeModel, Lives, Training, Validation, cross_validate
 
 _MOST_BASELINES = 50
 """With more series than this, linear Cox is no rival that anyone would try."""
@@ -32,20 +33,13 @@ def train_and_validate(reading: Reading, settings: FitSettings, monitor: Monitor
 
         def fit(part: int, frame: pd.DataFrame, lives: Lives) -> LifeModel:
             """Part 0 is the final model, and the others are the folds."""
-            run = f"fold_{part}" if part else "final"
-            progress(part, parts)
-            watched = replace(
-                training,
-                log=lambda values, step: monitor.scalars(values, step, run),
-                progress=lambda done, total: progress(part * total + done, parts * total),
-            )
             return (replace(estimator, draws=0) if part else estimator).fit(
                 frame,
                 lives,
                 strata=strata,
                 roles=reading.roles,
                 seed=settings.seed,
-                training=watched,
+                training=watched(settings, monitor, progress, part, parts),
                 checks=not part,
             )
 
@@ -72,8 +66,34 @@ def train_and_validate(reading: Reading, settings: FitSettings, monitor: Monitor
         )
     if held_out is None or type(estimator) is CoxLinear:
         return Trained(model, held_out, held_out)
-    lives = tested.training.lives
+    return Trained(model, held_out, linear_rival(held_out, reading, settings))
+
+
+def watched(
+    settings: FitSettings, monitor: Monitor, progress: Progress, part: int, parts: int
+) -> Training:
+    """The training of one part, with its share of the progress and its own curves and logs."""
+    run, attachments = f"fold_{part}" if part else "final", settings.attachments
+    progress(part, parts)
+    return replace(
+        settings.training,
+        log=lambda values, step: monitor.scalars(values, step, run),
+        progress=lambda done, total: progress(part * total + done, parts * total),
+        attachments=partial(attachments, run) if attachments else None,
+    )
+
+
+def linear_rival(
+    held_out: Validation, reading: Reading, settings: FitSettings
+) -> Validation | None:
+    """Linear Cox on the reading's own columns, judged on the same rows, where it can be fitted."""
+    assert reading.tested is not None
+    lives, model = reading.tested.training.lives, held_out.parts[0][0]
     if lives.inspected.any() or not lives.failures or len(model.strata) > _MOST_BASELINES:
-        return Trained(model, held_out, None)
-    rival = CoxLinear(ties=getattr(estimator, "ties", "efron"), draws=0)
-    return Trained(model, held_out, held_out.beside(rival, strata=strata, seed=settings.seed))
+        return None
+    rival = CoxLinear(ties=getattr(settings.estimator, "ties", "efron"), draws=0)
+    if settings.network:
+        # Without the network's score, and with the frozen features even where those were dropped.
+        parts = [(replace(model, roles=reading.roles), rows) for model, rows in held_out.parts]
+        held_out = replace(held_out, frame=reading.tested.tests.frame, parts=parts)
+    return held_out.beside(rival, strata=reading.specimens.roles.get("strata"), seed=settings.seed)

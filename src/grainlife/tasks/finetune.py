@@ -3,9 +3,8 @@
 from omegaconf import DictConfig
 
 from grainlife.config import section
-from grainlife.io.checkpoint import load_checkpoint
 from grainlife.job import Job
-from grainlife.life_runs import asked_in, training_for, write_answers
+from grainlife.life_runs import asked_in, checkpoint_in, training_for, write_answers
 from grainlife.pipeline.fine_tuning import TuningSettings, finetune_table
 from grainlife.pipeline.settings import settings_from
 from grainlife.transfer import Transfer
@@ -18,7 +17,7 @@ def run(cfg: DictConfig, job: Job) -> None:
         seed=cfg.seed,
         keep_rows=cfg.keep_rows,
     )
-    start = load_checkpoint(cfg.checkpoint)
+    start = checkpoint_in(cfg)
     tuned = finetune_table(start, section(cfg, "data"), settings, asked_in(cfg), job)
     write_answers(tuned.answers, job, save_model=True)
 

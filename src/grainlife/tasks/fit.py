@@ -4,7 +4,7 @@ from omegaconf import DictConfig
 
 from grainlife.config import section
 from grainlife.job import Job
-from grainlife.life_runs import asked_in, training_for, write_answers
+from grainlife.life_runs import asked_in, attachments_in, network_in, training_for, write_answers
 from grainlife.pipeline.fitting import fit_table
 from grainlife.pipeline.settings import FitSettings, estimator_from
 
@@ -18,6 +18,8 @@ def run(cfg: DictConfig, job: Job) -> None:
         folds=cfg.folds,
         seed=cfg.seed,
         keep_rows=cfg.keep_rows,
+        network=network_in(cfg),
+        attachments=attachments_in(cfg, job),
     )
     fitted = fit_table(section(cfg, "data"), settings, asked_in(cfg), job)
     write_answers(fitted.answers, job, save_model=True)

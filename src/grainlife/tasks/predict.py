@@ -5,16 +5,13 @@ from pathlib import Path
 from omegaconf import DictConfig
 
 from grainlife.config import section
-from grainlife.io.checkpoint import load_checkpoint
 from grainlife.job import Job
-from grainlife.life_runs import asked_in, write_answers
+from grainlife.life_runs import asked_in, checkpoint_in, write_answers
 from grainlife.pipeline.prediction import predict_table
 
 
 def run(cfg: DictConfig, job: Job) -> None:
-    answers = predict_table(
-        load_checkpoint(cfg.checkpoint), section(cfg, "data"), asked_in(cfg), job
-    )
+    answers = predict_table(checkpoint_in(cfg), section(cfg, "data"), asked_in(cfg), job)
     write_answers(answers, job, save_model=False)
     warned = answers.predictions["warning"].ne("")
     job.metrics |= {"n": len(warned), "rows_with_warnings": int(warned.sum())}

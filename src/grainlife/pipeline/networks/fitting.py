@@ -1,0 +1,276 @@
+"""Train the final model and those of the folds, each with networks of its own."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+
+from grainlife.encoding import Encoder
+from grainlife.monitor import Monitor
+from grainlife.pipeline.networks import SCORE
+from grainlife.pipeline.networks.classes import TARGET, named_class
+from grainlife.pipeline.networks.cross_fitting import Plan, cross_fit
+from grainlife.pipeline.networks.design import Design, takes_images
+from grainlife.pipeline.networks.ensemble import Networks
+from grainlife.pipeline.networks.scoring import with_scores, without_frozen_features
+from grainlife.pipeline.networks.tiles import Tiles, cut_tiles
+from grainlife.pipeline.reading import Reading
+from grainlife.pipeline.settings import FitSettings
+from grainlife.pipeline.training import Trained, linear_rival, watched
+from grainlife.problems import InputError, check_count, notice, warn
+from grainlife.survival import CoxMLP, LifeModel, Lives, Training, Validation, Weibull
+from grainlife.survival.estimators import LifeEstimator, NeuralEstimator
+from grainlife.survival.folds import assign_folds
+from grainlife.survival.metrics.ranking import harrell
+from grainlife.survival.training_rows import LifeTests, TrainingRows, checked_rows
+from grainlife.survival.validation import mean_of_known, unannounced
+
+_LIKELIHOODS = {"weibull": "weibull", "lognormal": "lognormal", "sn_curve": "lognormal"}
+"""By model. The other models' networks train on Cox's."""
+_NETWORKS_ON_TABLES, _NETWORKS_ON_PICTURES = 5, 3
+_L1_TIMES_ROOT_ROWS = 0.06
+
+
+@dataclass(frozen=True)
+class WithNetwork:
+    """`reading` has the networks' score as a column, and `estimator` was fitted on that."""
+
+    reading: Reading
+    trained: Trained
+    estimator: LifeEstimator
+    state: dict[str, Any]
+    own_class: Callable[..., Any] | None
+    metrics: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class _Part:
+    """The final fit, or a fold's. `own_scores` are those of the rows that it learnt from."""
+
+    model: LifeModel
+    networks: Networks
+    own_scores: np.ndarray
+
+
+@dataclass(frozen=True)
+class _Fitting:
+    """What every part shares. `tiles` has a row for each of the reading's tests."""
+
+    reading: Reading
+    plan: Plan
+    tiles: Tiles | None
+    head: LifeEstimator
+    seed: int
+
+    @property
+    def tests(self) -> LifeTests:
+        assert self.reading.tested is not None
+        return self.reading.tested.tests
+
+    def fit(self, rows: np.ndarray, training: Training, *, final: bool) -> _Part:
+        """Networks, and the life model on their scores, from these rows alone."""
+        tests, reading = self.tests[rows], self.reading
+        strata = reading.specimens.roles.get("strata")
+        seen = network_rows(reading, tests, pictures=self.tiles is not None)
+        networks, scores = cross_fit(self.plan, seen, self._tiles_of(rows), training)
+        model = (self.head if final else replace(self.head, draws=0)).fit(
+            tests.frame if networks.idle else tests.frame.assign(**{SCORE: scores}),
+            tests.lives,
+            strata=strata,
+            roles=reading.roles,
+            seed=self.seed,
+            checks=final,
+        )
+        return _Part(model, networks, scores)
+
+    def scores(self, part: _Part, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return part.networks.scores(self.tests.frame.iloc[rows], self._tiles_of(rows))
+
+    def _tiles_of(self, rows: np.ndarray) -> Tiles | None:
+        return self.tiles.of(rows) if self.tiles else None
+
+
+def network_rows(reading: Reading, tests: LifeTests, *, pictures: bool) -> TrainingRows:
+    """What a network learns from, in the order given. One that reads pictures gets no features."""
+    roles = replace(reading.roles, blocks={}) if pictures else reading.roles
+    column = reading.specimens.roles.get("strata") or roles.series
+    frame, lives, labels = checked_rows(tests.frame, tests.lives, column)
+    unseen = [*(reading.specimens.image_columns if pictures else []), column]
+    encoder = Encoder.fit(frame.drop(columns=unseen, errors="ignore"), roles)
+    return TrainingRows(frame, lives, encoder, roles, column, labels)
+
+
+def train_with_network(frozen: Reading, settings: FitSettings, monitor: Monitor) -> WithNetwork:
+    """`frozen` is the table as any fit reads it."""
+    assert frozen.tested is not None
+    estimator = _estimator(settings.estimator, frozen.tested.tests.lives)
+    plan, pictures = _plan(frozen, settings, estimator)
+    tiles = None
+    if pictures:
+        keys = plan.design.keys
+        tiles = cut_tiles(
+            frozen,
+            side=int(keys["tile"]),
+            count=int(keys["tiles"]),
+            thresholded=plan.design.layer is not None,
+            monitor=monitor,
+        )
+    alone = pictures and not getattr(estimator, "fallback", True)
+    reading = without_frozen_features(frozen) if alone else frozen
+    head = replace(estimator, hidden=()) if isinstance(estimator, NeuralEstimator) else estimator
+    tested = frozen.tested
+    own_tiles = tiles.of(tested.table_rows) if tiles else None
+    fitting = _Fitting(reading, plan, own_tiles, head, settings.seed)
+    final, judges = _fit_parts(fitting, tested.held_out, settings, monitor)
+
+    # Each row is held out once, so one column can hold every part's scores of its own test rows.
+    judged, concordances = np.zeros(len(tested.held_out)), []
+    for part, rows in judges:
+        judged[rows], whole = fitting.scores(part, rows)
+        concordances.append(harrell(whole, tested.tests.lives[rows]))
+    held_out = linear = None
+    if judges:
+        frame = fitting.tests.frame.assign(**{SCORE: judged})
+        held_out = Validation(frame, tested.tests.lives, [(p.model, rows) for p, rows in judges])
+        linear = linear_rival(held_out, frozen, settings)
+
+    # The life model's tests keep the scores that it was fitted on.
+    judged[~tested.held_out] = final.own_scores
+    reading = with_scores(reading, final.networks, tiles, judged)
+    metrics = {"network": plan.design.label, "network_c_index": mean_of_known(concordances)}
+    metrics |= _learnt_layer(final.networks)
+    _tell(final)
+    state = final.networks.state() | {"frozen_features": not alone}
+    trained = Trained(final.model, held_out, linear)
+    return WithNetwork(reading, trained, head, state, plan.own_class, metrics)
+
+
+def _fit_parts(
+    fitting: _Fitting, test: np.ndarray, settings: FitSettings, monitor: Monitor
+) -> tuple[_Part, list[tuple[_Part, np.ndarray]]]:
+    """The final fit, and each fit that is judged, with the rows that it never saw."""
+    lives = fitting.tests.lives
+    rng = np.random.default_rng(settings.seed)
+    folds = None if test.any() else assign_folds(lives, settings.folds, rng)
+    count = 0 if folds is None else int(folds.max()) + 1
+    with monitor.progress("Training") as progress:
+        training = watched(settings, monitor, progress, 0, count + 1)
+        final = fitting.fit(np.flatnonzero(~test), training, final=True)
+        judges = [(final, np.flatnonzero(test))] if test.any() else []
+        for fold in range(count):
+            training = watched(settings, monitor, progress, fold + 1, count + 1)
+            try:
+                with unannounced():
+                    part = fitting.fit(np.flatnonzero(folds != fold), training, final=False)
+            except InputError as error:
+                raise InputError(
+                    f"Without fold {fold + 1} of the cross-validation: {error}"
+                ) from error
+            judges.append((part, np.flatnonzero(folds == fold)))
+    return final, judges
+
+
+def _estimator(given: LifeEstimator, lives: Lives) -> LifeEstimator:
+    """model=auto means the Cox MLP, or a Weibull where failures were found at inspections."""
+    if given.name != "auto":
+        return given
+    if lives.inspected.any():
+        return Weibull(draws=given.draws, hidden=CoxMLP.hidden)
+    return CoxMLP(draws=given.draws)
+
+
+def _plan(reading: Reading, settings: FitSettings, estimator: Any) -> tuple[Plan, bool]:
+    """How to build and train each network, and whether it reads pictures."""
+    assert settings.network is not None and reading.tested is not None
+    if SCORE in reading.specimens.frame:
+        raise InputError(f"Column {SCORE!r} has the name of the network's output. Rename it.")
+    if getattr(estimator, "optimizer", "adam") != "adam":
+        raise InputError("A network= trains by Adam. Leave out model.optimizer.")
+    features = settings.features | (reading.images.state["features"] if reading.images else {})
+    features["trainable"] = settings.features.get("trainable")
+    design = Design.of(settings.network, estimator, features)
+    own_class = named_class(settings.network[TARGET], "network") if TARGET in design.keys else None
+    pictures = _reads_pictures(design, own_class, reading)
+    lives = reading.tested.training.lives
+    if lives.inspected.any() and estimator.name not in _LIKELIHOODS:
+        raise InputError("data.last_intact needs model=weibull or lognormal with a network.")
+
+    rate = getattr(estimator, "learning_rate", CoxMLP.learning_rate)
+    own_part = {"resnet": "network.encoder", "custom": "network"}.get(design.name)
+    penalty = getattr(estimator, "penalty", "auto")
+    l1 = _L1_TIMES_ROOT_ROWS / len(lives) ** 0.5 if penalty == "auto" else penalty
+    module = {
+        "likelihood": _LIKELIHOODS.get(estimator.name, "cox"),
+        "ties": getattr(estimator, "ties", "efron"),
+        "learning_rate": rate,
+        "learning_rates": {own_part: design.keys["learning_rate"]} if own_part else {},
+        "weight_decay": design.keys["weight_decay"],
+        "l1": 0.0 if own_part else l1,
+    }
+    count = getattr(estimator, "networks", "auto")
+    if count == "auto":
+        count = _NETWORKS_ON_PICTURES if pictures else _NETWORKS_ON_TABLES
+    plan = Plan(
+        design=design,
+        own_class=own_class,
+        first_weights=design.first_weights(),
+        module=module,
+        networks=check_count("model.networks (with a network=)", count, low=2),
+        seed=settings.seed,
+    )
+    return plan, pictures
+
+
+def _reads_pictures(design: Design, own_class: Any, reading: Reading) -> bool:
+    assert reading.tested is not None
+    encoder = network_rows(reading, reading.tested.training, pictures=False).encoder
+    columns = int((~encoder.physical).sum())
+    can = must = design.name == "resnet" or design.layer is not None
+    if own_class:
+        with torch.random.fork_rng(devices=[]):
+            can, must = takes_images(design.build(max(columns, 1), own_class))
+    if must and reading.images is None:
+        raise InputError(f"The {design.label} reads micrographs. Name their column in data.image.")
+    if can and reading.images is not None:
+        return True
+    if not columns:
+        raise InputError(
+            "The network has nothing to read: stress and temperature enter by their own laws, and "
+            "no other covariate varies. Give data.covariates or data.image, or leave out network=."
+        )
+    if design.name == "mlp" and not design.hidden:
+        raise InputError("network=mlp has no layers with this model. Set model.hidden=[32,32].")
+    return False
+
+
+def _learnt_layer(networks: Networks) -> dict[str, float]:
+    """Where training took the threshold and the penalty: the mean over the networks."""
+    if not networks.design.layer:
+        return {}
+    weights = [member.network.state_dict() for member in networks.members]
+    shift, log_penalty = (
+        float(np.mean([float(own[f"encoder.{name}"]) for own in weights]))
+        for name in ("threshold", "log_penalty")
+    )
+    return {"threshold_shift": shift, "autologistic_penalty": float(np.exp(log_penalty))}
+
+
+def _tell(final: _Part) -> None:
+    model = final.model
+    row = model.typical()
+    step = final.own_scores.std()
+    rising = np.diff(model.risk(pd.concat([row.assign(**{SCORE: x}) for x in (0.0, step)])))[0] > 0
+    if not rising:
+        warn(
+            "On rows that they had not seen, the networks added nothing to the other covariates "
+            "and image features. A fit without network= or features.trainable will do as well.",
+            code="network_adds_nothing",
+        )
+    notice(
+        f"The intervals take each row's {SCORE} as known. They leave out how the networks would "
+        "differ with other tests or another seed.",
+        code="network_intervals",
+    )
