@@ -36,3 +36,15 @@ def test_counts_act_as_repeated_rows():
 )
 def test_there_is_no_line_without_a_slope_and_a_scatter(stress, cycles):
     assert E739Line.fit(stress, cycles) is None
+
+
+@pytest.mark.parametrize("failed", [0.023, 0.5])
+def test_strength_inverts_life(failed):
+    line = E739Line.fit(STRESS, CYCLES)
+    assert line.life(line.strength(2e6, failed), failed) == pytest.approx(2e6)
+
+
+def test_a_line_too_unsure_to_reach_a_life_has_no_strength_there():
+    line = E739Line.fit([300, 250, 200], [4e4, 3e5, 2e5])
+    assert line.life(np.geomspace(1e-3, 1e5, 500), 0.023).max() < 2e6
+    assert np.isnan(line.strength(2e6, 0.023))
