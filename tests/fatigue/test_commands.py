@@ -31,9 +31,11 @@ def test_five_tests_give_a_design_curve_that_survives_a_reload(command):
     assert run.metrics["design"]["next_test_stress"] == design["next_test_stress"]
     assert "Design curve" in run.report and "next test" in run.printed
     assert "try model=sn_curve" not in run.report
-    model = grainlife.load(run.out / "model.ckpt")
-    again = design_table(model.life_model)["design_strength"][0]
-    assert again == pytest.approx(design["design_strength"], rel=1e-9)
+    roles = {"time": "cycles", "event": "result", "stress": "stress_MPa"}
+    from_python = grainlife.fit(DATA / "fatigue/five_tests.csv", model="sn_curve", **roles)
+    for model in (grainlife.load(run.out / "model.ckpt"), from_python):
+        again = design_table(model.life_model)["design_strength"][0]
+        assert again == pytest.approx(design["design_strength"], rel=1e-9)
 
 
 def test_an_archive_is_fitted_and_a_new_grade_placed_in_it(command):
