@@ -47,10 +47,13 @@ def the_strategy(job: Target, result: Adaptation, *, chosen: bool) -> None:
     verdict = "The difference could be chance."
     if abs(gain) > 2 and ours.held_out.groups >= 5:
         verdict = "Adapting helped." if gain > 0 else "Adapting did harm."
+    key, score = ("log_score", "log") if ours.lives.inspected.any() else ("ibs", "integrated Brier")
+    own, source, alone = (
+        getattr(one, key) for one in (ours, unchanged, result.comparison["target_only"])
+    )
     job.say(
-        f"Held-out integrated Brier score {ours.ibs:.3f}, against {unchanged.ibs:.3f} for the "
-        f"source alone and {result.comparison['target_only'].ibs:.3f} for the new tests alone. "
-        f"{verdict}"
+        f"Held-out {score} score {own:.3f}, against {source:.3f} for the source alone and "
+        f"{alone:.3f} for the new tests alone. {verdict}"
     )
     job.board.scalars({f"held_out_ibs/{name}": one.ibs for name, one in result.comparison.items()})
     rows = [

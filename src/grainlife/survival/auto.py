@@ -17,9 +17,8 @@ from grainlife.survival.training_rows import TrainingRows
 from grainlife.survival.validation import Validation, unannounced
 
 FEWEST_FAILURES_FOR_COX = 30
-_GAIN_TO_SWITCH = 1.0
-"""Standard errors by which the other distribution must beat the customary one."""
-_GAIN_FOR_COX = 2.0
+_CLEAR_GAIN = 2.0
+"""In standard errors of the difference between two models' held-out scores."""
 _RULED_OUT = 4.0
 """A distribution this far behind in log likelihood no longer widens the intervals."""
 _MOST_SERIES_COMPARED = 20
@@ -133,13 +132,13 @@ def _distribution(rows: TrainingRows, trials: dict[str, Validation]) -> _Choice:
     if not trials:
         reason = f"Too few tests to compare models, and {_NAMES[usual]} is usual for {custom}."
         return _Choice(usual, reason, {})
-    other, scores = _other(usual), {name: trial.log_score for name, trial in trials.items()}
-    gain = clear_gain(trials[usual].held_out, trials[usual].log_scores, trials[other].log_scores)
-    if gain > _GAIN_TO_SWITCH:
-        reason = f"It beat {_NAMES[usual]} on held-out tests by {gain:.1f} standard errors."
-        return _Choice(other, reason, scores, "log_score")
-    reason = f"It is usual for {custom}, and {_NAMES[other]} was not clearly better when held out."
-    return _Choice(usual, reason, scores, "log_score")
+    scores = {name: trial.log_score for name, trial in trials.items()}
+    best = min(scores, key=scores.__getitem__)
+    ours, other = trials[best], trials[_other(best)]
+    clear = clear_gain(ours.held_out, other.log_scores, ours.log_scores) > _CLEAR_GAIN
+    by_how_much = "clearly" if clear else "though not clearly"
+    reason = f"It predicted held-out tests better than {_NAMES[_other(best)]}, {by_how_much}."
+    return _Choice(best, reason, scores, "log_score")
 
 
 def _obstacle_to_cox(rows: TrainingRows) -> str | None:
@@ -169,10 +168,10 @@ def _against_cox(
     gain = clear_gain(ours.held_out, ours.row_errors, cox.row_errors)
     # On many failures, a network that beat its own linear path has earned the benefit of a tie.
     proven = curved and rows.lives.failed_groups >= MANY_FAILURES and not rows.roles.physical
-    if gain > (-_GAIN_TO_SWITCH if proven else _GAIN_FOR_COX):
+    if gain > (-_CLEAR_GAIN if proven else _CLEAR_GAIN):
         reason = (
             f"It beat {_NAMES[choice.name]} on held-out tests by {gain:.1f} standard errors."
-            if gain > _GAIN_TO_SWITCH
+            if gain > _CLEAR_GAIN
             else "Its network found curvature, and no parametric model was clearly better."
         )
         return _Choice(CoxMLP.name, reason, scores, "brier_over_log_time")

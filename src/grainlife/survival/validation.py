@@ -164,7 +164,9 @@ class Validation:
 
     @cached_property
     def row_errors(self) -> np.ndarray:
-        """Each held-out row's part of the Brier score, for paired comparisons."""
+        """Each held-out row's part of the Brier score or, with inspections, of the log score."""
+        if self.lives.inspected.any():
+            return self.log_scores
         curves, lives = np.vstack(self._curves), self.held_out
         return brier.brier_terms(curves, lives, self.times, lives)[0].mean(axis=1)
 

@@ -1,6 +1,7 @@
 """Adapt a life model to a new grade, and measure on held-out lives whether that helped."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -9,13 +10,17 @@ from scipy.special import stdtrit
 
 from grainlife.encoding import as_frame
 from grainlife.problems import InputError, RowNote, listed, warn
+from grainlife.survival.estimators import Lognormal
 from grainlife.survival.folds import canonical, clear_gain, split_groups
 from grainlife.survival.lives import Lives
 from grainlife.survival.model import Covariates, LifeModel
+from grainlife.survival.parametric.model import ParametricModel
+from grainlife.survival.parametric.passes import PassesModel
 from grainlife.survival.training import Training
 from grainlife.survival.training_rows import frame_for
-from grainlife.survival.validation import Validation, hazard_since_entry
+from grainlife.survival.validation import Validation, hazard_since_entry, unannounced
 from grainlife.transfer.matching import Matching
+from grainlife.transfer.physics import fit_with_physics
 from grainlife.transfer.settings import STRATEGIES, TransferSettings
 from grainlife.transfer.shrinkage import fit_adapted
 from grainlife.transfer.source import SourceRows
@@ -116,6 +121,11 @@ class Transfer(TransferSettings):
         `untested` rows help to match distributions. Rows marked in `test` are held out in place
         of folds. `source` is needed for "mmd" and "coral".
         """
+        if isinstance(model, PassesModel):
+            raise InputError(
+                "None of the source's tests failed, so it has no curve to adapt. Fit the new "
+                "grade's tests alone, with task=fit."
+            )
         frame = frame_for(covariates, lives)
         test = np.zeros(len(frame), dtype=bool) if test is None else np.asarray(test, dtype=bool)
         if lives is not None:
@@ -148,6 +158,20 @@ class _Run:
             )
         self.available = [s for s in STRATEGIES if not (self.obstacle and s in ("mmd", "coral"))]
         self._unsupervised = {"source_only": model}
+
+    @cached_property
+    def parametric(self) -> ParametricModel | None:
+        """The source as a life-stress law, if it is one or its rows can be fitted by one."""
+        model, rows = self.model, self.matching.source if self.matching else None
+        if model.alignment or (model.strata_column and not model.roles.series):
+            return None
+        if isinstance(model, ParametricModel):
+            return model
+        if not model.roles.physical or model.strategy or rows is None or not rows.lives.time.all():
+            return None
+        with unannounced():
+            law = Lognormal().fit(rows.frame, rows.lives, roles=rows.roles, seed=self.seed)
+        return law if isinstance(law, ParametricModel) else None
 
     def without_lives(self, frame: pd.DataFrame) -> Adaptation:
         strategy = self.settings.strategy
@@ -204,12 +228,15 @@ class _Run:
     ) -> LifeModel:
         if isinstance(self.model, SelfAdapting):
             return self.model.adapt(strategy, frame, lives, draws=draws, rng=rng)
+        if self.parametric:
+            return fit_with_physics(strategy, self.parametric, frame, lives, draws=draws, rng=rng)
         return fit_adapted(strategy, self.model, frame, lives, draws=draws, rng=rng)
 
     def _trial(self, strategy: str, frame: pd.DataFrame, lives: Lives) -> LifeModel:
         if strategy in NEED_LIVES:
             rng = np.random.default_rng(self.seed)
-            return self._from_lives(strategy, frame, lives, _TRIAL_DRAWS, rng)
+            with unannounced():
+                return self._from_lives(strategy, frame, lives, _TRIAL_DRAWS, rng)
         if strategy not in self._unsupervised:
             assert self.matching is not None
             self._unsupervised[strategy] = self.matching.fit(strategy, final=False)

@@ -146,16 +146,17 @@ def _centre(
 def drawn_curve(posterior: Posterior, draws: int, rng: np.random.Generator) -> Curve:
     """The estimate is that of maximum likelihood where all priors are flat and a maximum exists."""
     regression, prior, mode = posterior.regression, posterior.prior, posterior.mode
-    estimate = None
+    thetas = posterior_draws(regression, prior, mode, draws, rng) if draws else np.zeros((0, 0))
+    best = None
     if prior.flat_columns.all() and (posterior.scatter_assumed or prior.log_sigma_sd > 10):
-        estimate = regression.maximum_likelihood(mode.theta)
-    elif not posterior.scatter_assumed:
+        best = regression.maximum_likelihood(mode.theta)
+    elif not (posterior.scatter_assumed or prior.correction):
         shrunk = float(fitted_shares(mode, prior)[~prior.flat_columns].sum())
-        estimate = regression.mode(prior, mode.theta, fitted=shrunk, tolerance=_TOLERANCE)
+        best = regression.mode(prior, mode.theta, fitted=shrunk, tolerance=_TOLERANCE)
     lives = regression.lives
     return Curve(
-        estimate=(estimate or mode).theta,
-        draws=posterior_draws(regression, prior, mode, draws, rng) if draws else np.zeros((0, 0)),
+        estimate=np.median(thetas, axis=0) if prior.correction else (best or mode).theta,
+        draws=thetas,
         support=posterior.support,
         first_failure=float(lives.time[lives.event].min(initial=np.inf)),
         last_time=float(lives.time.max()),

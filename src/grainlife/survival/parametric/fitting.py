@@ -49,7 +49,8 @@ def effect_prior(regression: Regression, shrunk: np.ndarray) -> tuple[Prior, flo
         return prior, 0.0
     x, logs = np.delete(regression.x, shrunk, axis=1), regression.likelihood.logs
     residuals = logs - x @ np.linalg.lstsq(x, logs, rcond=None)[0]
-    spread = max(residuals.std(), residuals[regression.lives.event].std(), 0.1)
+    failed = residuals[regression.lives.event]
+    spread = max(residuals.std(), failed.std() if len(failed) else 0.0, 0.1)
     scale = spread * (len(shrunk) ** -0.5 + 1 / len(shrunk))
     return prior.with_columns(shrunk, 0 * shrunk, np.full(len(shrunk), scale**-2)), float(spread)
 

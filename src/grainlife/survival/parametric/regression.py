@@ -3,6 +3,7 @@
 The parameters, `theta`, are beta and then log sigma.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,6 +29,8 @@ class Prior:
     """A matrix."""
     log_sigma: float = -1.0
     log_sigma_sd: float = 30.0
+    correction: Callable[[np.ndarray], np.ndarray] | None = None
+    """For draws of beta, the log of the true prior over this normal one, if they differ."""
 
     @classmethod
     def flat(cls, width: int) -> "Prior":

@@ -113,8 +113,11 @@ def _weighted_proposals(
         density += np.log(cell_chances[cell] + 1e-300)
         chunks = np.array_split(thetas, -(-count * len(regression.x) // _CELLS_AT_ONCE))
         losses = np.concatenate([regression.losses(t[:, :-1], t[:, -1]) for t in chunks])
-        chances = softmax(-losses - prior.losses(thetas[:, :-1], log_sigma) - density)
-        if 1 / np.sum(chances**2) > count / 20:
+        losses += prior.losses(thetas[:, :-1], log_sigma)
+        if prior.correction:
+            losses -= prior.correction(thetas[:, :-1])
+        chances = softmax(-losses - density)
+        if 1 / np.sum(chances**2) > count / 40:
             return thetas, chances
     # With too many columns to reweight, beta given sigma is taken as normal.
     return proposals(ndtri(uniform)), np.full(count, 1 / count)

@@ -1,0 +1,176 @@
+"""A new grade's Weibull or lognormal curve, with the source's physics as its prior.
+
+The stress exponent, the activation energy, the scatter and the level of life each start from the
+source's, and may differ by as much as they do between real grades (benchmarks/grade_spread.py).
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from grainlife.columns import Category, Column, Components, Number, Stress, level_codes
+from grainlife.encoding import Encoder
+from grainlife.survival.lives import Lives
+from grainlife.survival.model import rows_by_code
+from grainlife.survival.parametric.curve import Curve, settle
+from grainlife.survival.parametric.fitting import (
+    effect_prior,
+    fit_parametric,
+    model_from,
+    regression_for,
+)
+from grainlife.survival.parametric.model import ParametricModel
+from grainlife.survival.parametric.regression import Prior, Regression
+from grainlife.survival.training_rows import TrainingRows
+
+# Standard deviations of the natural logarithm of a ratio between two grades.
+SLOPE_SPREAD = 0.75
+SIGMA_SPREAD = 0.8
+LIFE_SPREAD = 4.5
+_HELD = 1e-3
+"""What is left of a spread where the source's value is kept."""
+
+
+@dataclass(frozen=True)
+class _Source:
+    """By name, each effect on log life for one unit of the encoded column, and its error."""
+
+    effects: dict[str, float]
+    errors: dict[str, float]
+    log_sigma: float
+    log_sigma_error: float
+
+    @classmethod
+    def of(cls, model: ParametricModel) -> "_Source":
+        """Of many series, the median speaks: a line through them all would be too flat."""
+        curves = model.curves[: max(len(model.strata), 1)]
+        theta = np.median([curve.estimate for curve in curves], axis=0)
+        errors = np.median([_errors(curve) for curve in curves], axis=0) / np.sqrt(len(curves))
+        names, scale = model.encoder.names, model.encoder.scale
+        effects, effect_errors = (
+            dict(zip(names, (values[1:-1] / scale).tolist(), strict=True))
+            for values in (theta, errors)
+        )
+        return cls(effects, effect_errors, float(theta[-1]), float(errors[-1]))
+
+
+def _errors(curve: Curve) -> np.ndarray:
+    if not len(curve.draws):
+        return 0 * curve.estimate
+    low, high = np.quantile(curve.draws, [0.16, 0.84], axis=0)
+    return (high - low) / 2
+
+
+def fit_with_physics(
+    strategy: str,
+    source: ParametricModel,
+    frame: pd.DataFrame,
+    lives: Lives,
+    *,
+    draws: int,
+    rng: np.random.Generator,
+) -> ParametricModel:
+    """`strategy` is "shrink", "level" (only the level is refitted) or "target_only"."""
+    rows = TrainingRows.of(frame, lives.changed(strata=0 * lives.strata), None, source.roles)
+    if strategy == "target_only":
+        model = fit_parametric(rows, source.distribution, rng, draws=draws, averaged=True)
+        return _labelled(model, strategy)
+    rows = replace(rows, encoder=_joint_encoder(source.encoder, rows))
+    model = _with_prior(source, rows, draws, rng, held=False)
+    if strategy == "level":
+        # Holding a parameter at the source's value does not make it known.
+        model = replace(_with_prior(source, rows, draws, rng, held=True), rival=model)
+    caveats = [note for note in source.caveats if note.code != "not_validated"]
+    return _labelled(replace(model, caveats=caveats), strategy)
+
+
+def _labelled(model: ParametricModel, strategy: str) -> ParametricModel:
+    facts = {key: model.facts[key] for key in ("model", "form", "risk_sd")}
+    return replace(model, facts=facts | {"strategy": strategy}, strategy=strategy)
+
+
+def _joint_encoder(source: Encoder, rows: TrainingRows) -> Encoder:
+    """The source's columns, widened to the new grade's values, and centred on its tests."""
+    own = {column.name: column for column in rows.encoder.columns}
+    columns = [_widened(column, own.get(column.name)) for column in source.columns]
+    names = [name for column in columns for name in column.names]
+    raw = Encoder(columns, np.zeros(len(names)), np.ones(len(names))).transform(rows.frame)
+    known = dict(zip(source.names, source.scale, strict=True))
+    spread = np.where(np.ptp(raw, axis=0) > 0, raw.std(axis=0), 1.0)
+    scale = np.array([known.get(name, sd) for name, sd in zip(names, spread, strict=True)])
+    return Encoder(columns, raw.mean(axis=0), scale)
+
+
+def _widened(ours: Column, theirs: Column | None) -> Column:
+    if isinstance(ours, Category) and isinstance(theirs, Category):
+        codes = level_codes(pd.Series(theirs.levels, dtype=object), ours.levels)
+        new = [label for label, code in zip(theirs.levels, codes, strict=True) if code < 0]
+        return Category(ours.name, ours.levels + new, ours.shares + [0.0] * len(new))
+    if isinstance(ours, Components | Category) or not isinstance(theirs, Number):
+        return ours
+    fill = ours.fill if np.isnan(theirs.fill) else theirs.fill
+    low, high = np.fmin(ours.low, theirs.low), np.fmax(ours.high, theirs.high)
+    return replace(ours, fill=fill, low=float(low), high=float(high))
+
+
+def _with_prior(
+    source: ParametricModel, rows: TrainingRows, draws: int, rng: np.random.Generator, *, held: bool
+) -> ParametricModel:
+    whole = regression_for(rows, source.distribution)
+    prior = _prior(source, rows, whole, _HELD if held else 1.0)
+    parts = list(rows_by_code(rows.lives.strata).values()) if len(rows.labels) > 1 else []
+    posteriors = [settle(whole.on(whole.x[own], whole.lives[own]), prior) for own in parts]
+    posteriors += [settle(whole, prior)] * (2 if len(rows.labels) == 1 else 1)
+    return model_from(rows, posteriors, rng, draws=draws, averaged=True)
+
+
+def _prior(source: ParametricModel, rows: TrainingRows, whole: Regression, freedom: float) -> Prior:
+    known, encoder = _Source.of(source), rows.encoder
+    means = np.array([known.effects.get(name, 0.0) for name in encoder.names]) * encoder.scale
+    errors = np.array([known.errors.get(name, 0.0) for name in encoder.names]) * encoder.scale
+    physical, inherited = encoder.physical, np.isin(encoder.names, list(known.effects))
+
+    # Another covariate's effect may change by its own size, and by what a fit would allow it.
+    others = 1 + np.flatnonzero(~physical)
+    prior, _ = effect_prior(whole, others)
+    alone = np.diag(prior.precision)[others] ** -1
+    variance = (SLOPE_SPREAD * means[~physical]) ** 2 + errors[~physical] ** 2 + alone / 4
+    variance = np.where(inherited[~physical], variance * freedom**2, alone)
+    prior = prior.with_columns(others, means[~physical], 1 / variance)
+
+    # A slope that the source did not establish, with its right sign, stays free.
+    stress = np.array([isinstance(one, Stress) for one in encoder.columns for _ in one.names], bool)
+    established = physical & (np.where(stress, -means, means) > errors) & inherited
+    slopes, centres = 1 + np.flatnonzero(established), means[established]
+    spreads = freedom * np.hypot(SLOPE_SPREAD, errors[established] / centres)
+    wide_mean, wide_sd = centres * np.exp(spreads**2 / 2), np.abs(centres) * np.expm1(1.2 * spreads)
+    prior = prior.with_columns(slopes, wide_mean, wide_sd**-2)
+    correction = partial(_lognormal_over_normal, slopes, centres, spreads, wide_mean, wide_sd)
+
+    medians = np.log(source.plug_in().life(rows.frame, 0.5).clip(1e-300)) - whole.centre
+    level = np.nanmean(medians) if not np.isnan(medians).all() else 0.0
+    # The further the source is from these tests, the less its level means.
+    level_sd = np.array([max(LIFE_SPREAD, abs(level))])
+    return replace(
+        prior.with_columns(np.array([0]), np.array([level]), level_sd**-2),
+        log_sigma=known.log_sigma,
+        log_sigma_sd=freedom * float(np.hypot(SIGMA_SPREAD, known.log_sigma_error)),
+        correction=correction if len(slopes) else None,
+    )
+
+
+def _lognormal_over_normal(
+    columns: np.ndarray,
+    centres: np.ndarray,
+    spreads: np.ndarray,
+    normal_mean: np.ndarray,
+    normal_sd: np.ndarray,
+    beta: np.ndarray,
+) -> np.ndarray:
+    """Slopes differ between grades by a factor, and keep their sign. The log ratio of densities."""
+    slopes = beta[:, columns]
+    logs = np.log(np.maximum(slopes / centres, 1e-30))
+    normal = -(((slopes - normal_mean) / normal_sd) ** 2) / 2
+    return np.sum(-((logs / spreads) ** 2) / 2 - logs - normal, axis=1)
