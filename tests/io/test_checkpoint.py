@@ -1,11 +1,13 @@
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import torch
 
 from grainlife import InputError
 from grainlife.io.checkpoint import FORMAT_VERSION, load_checkpoint
+from grainlife.io.torch_archive import archive_bytes, read_archive
 
 # Written by the release that introduced each format, and never to be written again.
 RELEASED = Path(__file__).parents[1] / "released"
@@ -63,3 +65,24 @@ def test_a_cut_or_altered_file_is_refused(tmp_path):
         (tmp_path / "m.ckpt").write_bytes(damaged)
         with pytest.raises(InputError, match="damaged"):
             load_checkpoint(tmp_path / "m.ckpt")
+
+
+def test_torch_and_our_own_reader_open_each_other_s_files(tmp_path):
+    arrays = [np.arange(6.0).reshape(2, 3).T, np.zeros((2, 0)), np.array(3), np.array([True])]
+    arrays += [np.arange(4, dtype=kind) for kind in ("f2", "f4", "f8", "i1", "i2", "i4", "u1")]
+    plain = {"é": [None, True, -1, 300, 70_000, -(2**40), 1.5, float("inf"), "", {}, []]}
+    (tmp_path / "ours").write_bytes(archive_bytes(plain | {"arrays": arrays}))
+    torch.save(plain | {"arrays": [torch.from_numpy(x) for x in arrays]}, tmp_path / "theirs")
+    for found in (
+        torch.load(tmp_path / "ours", weights_only=True),
+        read_archive(tmp_path / "theirs", 2**20),
+    ):
+        for ours, wanted in zip(found.pop("arrays"), arrays, strict=True):
+            np.testing.assert_array_equal(np.asarray(ours), wanted, strict=True)
+        assert found == plain
+
+
+def test_a_tensor_cannot_unfold_past_its_storage(tmp_path):
+    torch.save(torch.zeros(1).expand(10**6, 10**6), tmp_path / "m.ckpt")
+    with pytest.raises(InputError, match="larger than its storage"):
+        load_checkpoint(tmp_path / "m.ckpt")

@@ -82,7 +82,7 @@ def reliability_figure(view: View) -> Figure | None:
         left.axvline(last, color=GREY, linewidth=0.8, label="last test")
     left.axhline(0.9, color=GREY, linewidth=0.6, linestyle=":")
     left.set(ylim=(0, 1.02), xlabel=label(view.life_unit), ylabel="reliability")
-    left.legend(frameon=False, fontsize=8, loc="lower left")
+    figure.legend(frameon=False, fontsize=8, loc="outside upper center", ncols=5)
 
     # A curve with steps has a rate only over spans that hold several of them.
     edges = times if model.baselines[0].extrapolates else times[:: len(times) // 10]

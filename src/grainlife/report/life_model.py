@@ -59,7 +59,7 @@ def the_answer(job: Target, view: View) -> None:
         time = model.horizon(rows[:1])
         bound = model.hazard_bounds(rows[:1], time, view.level).as_reliability().low[0, 0]
         job.say(f"Reliability at {shown(time[0])} is at least {bound:.3f}.")
-    job.say(f"Each low end holds with {(1 + view.level) * 50:g}% confidence: design to it.")
+    job.say(f"Each low end holds with {(1 + view.level) * 50:g}% confidence.")
 
 
 def the_strengths(job: Target, answers: Answers) -> None:
