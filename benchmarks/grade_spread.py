@@ -55,32 +55,29 @@ def spreads(found):
     return {"grades": len(found), "pairs": len(ratios)} | (1.4826 * ratios.abs().median()).to_dict()
 
 
+def real_tables(quick):
+    """Each data set, with the columns family, material, paper, stress, life and failed."""
+    creep = pd.read_csv(real_data() / "creep" / "tests.csv").query("test_type != 'Small Punch'")
+    names = {"stress_MPa": "stress", "hours": "life", "reference": "paper"}
+    creep = creep.rename(columns=names | {"alloy_group": "family", "alloy": "material"})
+    yield "creep", creep, Roles(stress="stress", temperature="temp_C")
+    if quick:
+        return
+    steels = pd.read_csv(real_data() / "steel_fatigue" / "fatigue.csv")["doi"]
+    for name in ("weld", "am"):
+        tests = read_tests(name).rename(columns={"cycles": "life"})
+        tests = tests[(tests["part"] != "set_aside") & ~tests["doi"].isin(steels)]
+        yield name, tests.assign(family=tests.get("family", "")), Roles(stress="stress")
+
+
 def main():
     quick = arguments(__doc__).parse_args().quick
     warnings.simplefilter("ignore")
-    stress = Roles(stress="stress")
-    creep = pd.read_csv(real_data() / "creep" / "tests.csv").query("test_type != 'Small Punch'")
-    creep = creep.rename(columns={"stress_MPa": "stress", "hours": "life", "reference": "paper"})
-    tables = {
-        "creep": (
-            creep,
-            ["alloy_group", "alloy", "paper"],
-            Roles(stress="stress", temperature="temp_C"),
-        )
-    }
-    if not quick:
-        welds, printed = (
-            read_tests(name).rename(columns={"cycles": "life"}) for name in ("weld", "am")
-        )
-        steels = pd.read_csv(real_data() / "steel_fatigue" / "fatigue.csv")["doi"]
-        printed = printed[(printed["part"] == "training") & ~printed["doi"].isin(steels)]
-        tables["welds"] = (welds[welds["part"] == "training"], ["family", "series"], stress)
-        tables["printed alloys"] = (
-            printed.assign(family=""),
-            ["family", "material", "paper"],
-            stress,
-        )
-    lines = {name: spreads(grades(*table)) for name, table in tables.items()}
+    lines = {}
+    for name, tests, roles in real_tables(quick):
+        lines[name, "one paper"] = spreads(grades(tests, ["family", "material", "paper"], roles))
+        tests = tests[tests.groupby("material")["paper"].transform("nunique") >= 3]
+        lines[name, "3 or more"] = spreads(grades(tests, ["family", "material"], roles))
     print(pd.DataFrame(lines).T.round(2).to_string())
 
 

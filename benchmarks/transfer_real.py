@@ -13,7 +13,7 @@ from common import arguments, real_data
 
 from grainlife.survival import Auto, CoxMLP, Lives, Roles
 from grainlife.survival.metrics.brier import integrated_brier
-from grainlife.transfer import Transfer
+from grainlife.transfer import SourceRows, Transfer
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ def fatigue():
         ["stress_amp_MPa", "load_ratio", "machined", "heat_treated"],
         Roles(stress="stress_amp_MPa"),
         list(itertools.permutations(["316L", "maraging", "17-4PH"], 2)),
-        np.geomspace(1e4, 1e6, 50),
+        np.geomspace(1e4, 1e6, 25),
     )
 
 
@@ -45,7 +45,7 @@ def creep():
         ["stress_MPa", "temp_C"],
         Roles(stress="stress_MPa", temperature="temp_C"),
         list(itertools.permutations(families, 2)),
-        np.geomspace(10, 1e4, 50),
+        np.geomspace(10, 1e4, 25),
     )
 
 
@@ -68,17 +68,18 @@ def split(grade, count, by_paper, rng):
         pool = grade[grade["paper"].isin(papers[: len(papers) // 2])] if by_paper else grade
         if len(pool) >= count and (known := pool.sample(count, random_state=rng))["failed"].any():
             rest = grade.drop((pool if by_paper else known).index)
-            return known, rest.sample(min(len(rest), 100), random_state=rng)
+            return known, rest.sample(min(len(rest), 60), random_state=rng)
 
 
-def contenders(study, with_roles, without_roles, known, seed):
+def contenders(study, with_roles, without_roles, kept, known, seed):
     rows, lives = known[study.covariates], lives_of(known)
 
-    def tuned(source):
-        return Transfer(strategy="shrink").fit(source, rows, lives, validate=False, seed=seed).model
+    def tuned(model, source=None):
+        transfer = Transfer(strategy="shrink")
+        return transfer.fit(model, rows, lives, source=source, validate=False, seed=seed).model
 
     return {
-        "fine-tuned": tuned(with_roles),
+        "fine-tuned": tuned(with_roles, kept),
         "new tests alone": Auto(draws=0).fit(rows, lives, roles=study.roles, checks=False),
         "from Cox, no roles": tuned(without_roles),
         "source alone": with_roles,
@@ -93,12 +94,14 @@ def run(study, draws, quick):
         first = study.tests[study.tests["grade"] == source].iloc[:: 40 if quick else 1]
         rows, lives = first[study.covariates], lives_of(first)
         with_roles = Auto(draws=400).fit(rows, lives, roles=study.roles, checks=False)
+        kept = SourceRows.of(Auto(), rows, lives, roles=study.roles)
         without_roles = CoxMLP(draws=0, hidden=() if quick else (32, 32)).fit(rows, lives)
+        print(source, "is fitted by", with_roles.facts["model"], flush=True)
         for (_, target), count, by_paper in itertools.product(pairs, (5, 10), (False, True)):
             grade, rng = study.tests[study.tests["grade"] == target], np.random.default_rng(count)
             for seed in range(draws):
                 known, rest = split(grade, count, by_paper, rng)
-                models = contenders(study, with_roles, without_roles, known, seed)
+                models = contenders(study, with_roles, without_roles, kept, known, seed)
                 case = ("papers" if by_paper else "rows", count, f"{source} to {target}")
                 lines += [(*case, name, *scores(one, study, rest)) for name, one in models.items()]
     columns = ["held out", "tests", "pair", "method", "Brier", "before B10"]

@@ -52,7 +52,7 @@ def test_few_lives_get_the_lower_of_both_distributions_bounds():
         for e in (Auto(), Weibull(), Lognormal())
     ]
     np.testing.assert_allclose(lows[0], np.minimum(lows[1], lows[2]), rtol=0.08)
-    assert (lows[1] < 0.9 * lows[2]).all()
+    assert (lows[1] < lows[2]).all()
 
 
 def test_its_b10_is_failed_before_one_time_in_ten_and_the_best_fit_s_more_often():

@@ -21,7 +21,8 @@ def sn_tests():
 def test_an_s_n_table_from_fit_to_prediction(command, table, sn_tests):
     run = command(*SN, table(sn_tests), "percents=[1,2.3]", "level=0.8", "times=[1e5,1e6]")
     metrics = run.metrics
-    assert metrics["stress_exponent_low"] < 8 < metrics["stress_exponent_high"]
+    assert metrics["stress_exponent"] == pytest.approx(8, rel=0.15)
+    assert metrics["stress_exponent_low"] < metrics["stress_exponent"]
     assert set(metrics["models"]) == {"weibull", "lognormal"} and metrics["ibs"] < 0.1
     assert run.report.index("B10 ") < run.report.index("S-N diagram") < run.report.index("was read")
     assert "80% intervals" in run.printed and "hazard ratio" not in run.report
@@ -46,7 +47,7 @@ def test_a_small_fit_and_its_predictions_import_nothing_heavy(table, sn_tests, t
     script = (
         f"import sys; from grainlife.cli import main; assert not main({fit!r}); "
         f"assert not main({[*predict, f'out={tmp_path}/b']!r}); "
-        "sys.exit(str({'torch', 'lightning', 'numba', 'scipy.stats'} & set(sys.modules) or '') or 0)"
+        "assert not {'torch', 'lightning', 'numba', 'scipy.stats'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True, stdout=subprocess.DEVNULL)
 

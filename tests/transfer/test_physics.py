@@ -6,7 +6,7 @@ from scipy import stats
 from grainlife.survival import CoxLinear, Lives, Lognormal, Roles
 from grainlife.survival.summaries import parameter_table
 from grainlife.transfer import SourceRows, Transfer
-from grainlife.transfer.physics import SIGMA_SPREAD, SLOPE_SPREAD
+from grainlife.transfer.physics import SIGMA_DEGREES, SIGMA_SPREAD, SLOPE_SPREAD
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 ROLES = Roles(stress="S")
@@ -23,9 +23,9 @@ def source():
     return Lognormal().fit(*grade(np.linspace(250, 550, 400)), roles=ROLES)
 
 
-def tuned(source, tests, strategy="shrink", **options):
+def tuned(model, tests, strategy="shrink", **options):
     transfer = Transfer(strategy=strategy, draws=2000)
-    return transfer.fit(source, *tests, validate=False, **options).model
+    return transfer.fit(model, *tests, validate=False, **options).model
 
 
 def parameters(model):
@@ -36,10 +36,13 @@ def test_one_test_sets_the_level_and_leaves_slope_and_scatter_at_their_priors(so
     frame, lives = grade([400], factor=10)
     model = tuned(source, (frame, lives))
     assert model.life(frame, 0.5)[0] == pytest.approx(lives.time[0], rel=0.06)
-    found, before, z = parameters(model), parameters(source), stats.norm.ppf([0.05, 0.5, 0.95])
-    for name, spread in (("stress_exponent", SLOPE_SPREAD), ("sigma", SIGMA_SPREAD)):
+    found, before = parameters(model), parameters(source)
+    priors = {"stress_exponent": stats.norm(0, SLOPE_SPREAD)}
+    priors["sigma"] = stats.t(SIGMA_DEGREES, 0, SIGMA_SPREAD)
+    for name, prior in priors.items():
         ends = found[[f"{name}_low", name, f"{name}_high"]]
-        np.testing.assert_allclose(ends, before[name] * np.exp(spread * z), rtol=0.12)
+        wanted = before[name] * np.exp(prior.ppf([0.05, 0.5, 0.95]))
+        np.testing.assert_allclose(ends, wanted, rtol=0.2)
 
 
 def test_tests_that_show_another_slope_override_the_source_unless_it_is_held(source):

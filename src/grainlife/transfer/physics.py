@@ -5,7 +5,6 @@ source's, and may differ by as much as they do between real grades (benchmarks/g
 """
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -25,10 +24,12 @@ from grainlife.survival.parametric.model import ParametricModel
 from grainlife.survival.parametric.regression import Prior, Regression
 from grainlife.survival.training_rows import TrainingRows
 
-# Standard deviations of the natural logarithm of a ratio between two grades.
+# Scales of the natural logarithm of a ratio between two grades.
 SLOPE_SPREAD = 0.75
-SIGMA_SPREAD = 0.8
-LIFE_SPREAD = 4.5
+LIFE_SPREAD = 2.5
+SIGMA_SPREAD = 0.5
+SIGMA_DEGREES = 3
+"""Scatter gets a Student t prior: one laboratory's is far less than that of many together."""
 _HELD = 1e-3
 """What is left of a spread where the source's value is kept."""
 
@@ -132,11 +133,11 @@ def _prior(source: ParametricModel, rows: TrainingRows, whole: Regression, freed
     errors = np.array([known.errors.get(name, 0.0) for name in encoder.names]) * encoder.scale
     physical, inherited = encoder.physical, np.isin(encoder.names, list(known.effects))
 
-    # Another covariate's effect may change by its own size, and by what a fit would allow it.
+    # Another covariate's effect changes as a slope does. One that the source lacks starts at 0.
     others = 1 + np.flatnonzero(~physical)
     prior, _ = effect_prior(whole, others)
     alone = np.diag(prior.precision)[others] ** -1
-    variance = (SLOPE_SPREAD * means[~physical]) ** 2 + errors[~physical] ** 2 + alone / 4
+    variance = (SLOPE_SPREAD * means[~physical]) ** 2 + errors[~physical] ** 2
     variance = np.where(inherited[~physical], variance * freedom**2, alone)
     prior = prior.with_columns(others, means[~physical], 1 / variance)
 
@@ -147,30 +148,22 @@ def _prior(source: ParametricModel, rows: TrainingRows, whole: Regression, freed
     spreads = freedom * np.hypot(SLOPE_SPREAD, errors[established] / centres)
     wide_mean, wide_sd = centres * np.exp(spreads**2 / 2), np.abs(centres) * np.expm1(1.2 * spreads)
     prior = prior.with_columns(slopes, wide_mean, wide_sd**-2)
-    correction = partial(_lognormal_over_normal, slopes, centres, spreads, wide_mean, wide_sd)
 
     medians = np.log(source.plug_in().life(rows.frame, 0.5).clip(1e-300)) - whole.centre
     level = np.nanmean(medians) if not np.isnan(medians).all() else 0.0
     # The further the source is from these tests, the less its level means.
     level_sd = np.array([max(LIFE_SPREAD, abs(level))])
-    return replace(
-        prior.with_columns(np.array([0]), np.array([level]), level_sd**-2),
-        log_sigma=known.log_sigma,
-        log_sigma_sd=freedom * float(np.hypot(SIGMA_SPREAD, known.log_sigma_error)),
-        correction=correction if len(slopes) else None,
-    )
+    prior = prior.with_columns(np.array([0]), np.array([level]), level_sd**-2)
+    sigma_spread = freedom * float(np.hypot(SIGMA_SPREAD, known.log_sigma_error))
+    prior = replace(prior, log_sigma=known.log_sigma, log_sigma_sd=2.5 * sigma_spread)
 
+    def true_over_normal(thetas: np.ndarray) -> np.ndarray:
+        """Slopes differ between grades by a factor, and keep their sign."""
+        logs = np.log(np.maximum(thetas[:, slopes] / centres, 1e-30))
+        normal = -(((thetas[:, slopes] - wide_mean) / wide_sd) ** 2) / 2
+        on_slopes = np.sum(-((logs / spreads) ** 2) / 2 - logs - normal, axis=1)
+        away = thetas[:, -1] - known.log_sigma
+        student = -(SIGMA_DEGREES + 1) / 2 * np.log1p((away / sigma_spread) ** 2 / SIGMA_DEGREES)
+        return on_slopes + student + (away / prior.log_sigma_sd) ** 2 / 2
 
-def _lognormal_over_normal(
-    columns: np.ndarray,
-    centres: np.ndarray,
-    spreads: np.ndarray,
-    normal_mean: np.ndarray,
-    normal_sd: np.ndarray,
-    beta: np.ndarray,
-) -> np.ndarray:
-    """Slopes differ between grades by a factor, and keep their sign. The log ratio of densities."""
-    slopes = beta[:, columns]
-    logs = np.log(np.maximum(slopes / centres, 1e-30))
-    normal = -(((slopes - normal_mean) / normal_sd) ** 2) / 2
-    return np.sum(-((logs / spreads) ** 2) / 2 - logs - normal, axis=1)
+    return replace(prior, correction=true_over_normal)

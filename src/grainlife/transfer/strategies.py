@@ -170,7 +170,7 @@ class _Run:
         if not model.roles.physical or model.strategy or rows is None or not rows.lives.time.all():
             return None
         with unannounced():
-            law = Lognormal().fit(rows.frame, rows.lives, roles=rows.roles, seed=self.seed)
+            law = Lognormal(draws=200).fit(rows.frame, rows.lives, roles=rows.roles, checks=False)
         return law if isinstance(law, ParametricModel) else None
 
     def without_lives(self, frame: pd.DataFrame) -> Adaptation:

@@ -47,7 +47,7 @@ class Curve:
     estimate: np.ndarray
     """Beta, then log sigma."""
     draws: np.ndarray
-    """Shape (draws, parameters), in rising order of B10 life."""
+    """Shape (draws, parameters), nearly in order of B10 life."""
     support: Support
     first_failure: float
     last_time: float

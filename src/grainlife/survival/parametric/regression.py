@@ -30,7 +30,7 @@ class Prior:
     log_sigma: float = -1.0
     log_sigma_sd: float = 30.0
     correction: Callable[[np.ndarray], np.ndarray] | None = None
-    """For draws of beta, the log of the true prior over this normal one, if they differ."""
+    """For draws of theta, the log of the true prior over this normal one, if they differ."""
 
     @classmethod
     def flat(cls, width: int) -> "Prior":

@@ -21,12 +21,13 @@ _GRID = 2 * np.sinh(np.linspace(np.arcsinh(-4.5 / 2), np.arcsinh(13 / 2), 21))
 _LOGISTIC_SCALE = 0.62
 _CELLS_AT_ONCE = 2**20
 _MOST_BLOCKS = 40
+_BANDS = 200
 
 
 def posterior_draws(
     regression: Regression, prior: Prior, mode: Minimum, count: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """Shape (count, parameters), in rising order of B10 life at the tests' mean covariates.
+    """Shape (count, parameters), nearly in order of B10 life at the tests' mean covariates.
 
     Every k-th draw of them is therefore a stratified sample too.
     """
@@ -41,7 +42,11 @@ def posterior_draws(
         thetas = thetas + _between_groups(regression, prior, mode, len(thetas), rng)
     spread = np.exp(thetas[:, -1].clip(max=30)) * regression.distribution.quantile(0.1)
     mean_row = np.average(regression.x, axis=0, weights=regression.lives.weight)
-    order = np.argsort(thetas[:, :-1] @ mean_row + spread)
+    location = thetas[:, :-1] @ mean_row
+    order = np.argsort(location + spread)
+    # Within each half percent of B10 lives, order by location, so that medians are even too.
+    band = np.floor(np.cumsum(chances[order]) * _BANDS)
+    order = order[np.lexsort((location[order] * (-1) ** band, band))]
     picks = np.searchsorted(np.cumsum(chances[order]), (np.arange(count) + 0.5) / count)
     return thetas[order[picks.clip(max=len(order) - 1)]]
 
@@ -115,7 +120,7 @@ def _weighted_proposals(
         losses = np.concatenate([regression.losses(t[:, :-1], t[:, -1]) for t in chunks])
         losses += prior.losses(thetas[:, :-1], log_sigma)
         if prior.correction:
-            losses -= prior.correction(thetas[:, :-1])
+            losses -= prior.correction(thetas)
         chances = softmax(-losses - density)
         if 1 / np.sum(chances**2) > count / 40:
             return thetas, chances
@@ -142,7 +147,6 @@ def _between_groups(
     root = np.linalg.cholesky(mode.hessian)
     values, vectors = np.linalg.eigh(root.T @ moves.T @ moves @ root)
     excess = np.linalg.solve(root.T, vectors * np.sqrt(np.maximum(values - 1, 0)))
-    noise = rng.standard_normal((count, len(theta))) @ excess.T
-    degrees = len(steps) - 1
-    noise[:, :-1] *= np.sqrt(degrees / rng.chisquare(degrees, (count, 1)))
-    return noise
+    # Where most groups hold one test, the excess is mostly the jackknife's own noise.
+    shared = 1 - lives.groups / len(lives)
+    return np.sqrt(shared) * rng.standard_normal((count, len(theta))) @ excess.T
