@@ -1,20 +1,24 @@
 import ast
+import graphlib
 from pathlib import Path
 
 import pytest
 
 import grainlife
+from grainlife.config import options
 
 SOURCE = Path(grainlife.__file__).parent
 WITHOUT_TORCH = ("bayes", "systems", "evidence", "surrogates")
-METHODS = (*WITHOUT_TORCH, "microstructure", "survival", "transfer", "simulate")
+METHODS = (*WITHOUT_TORCH, "microstructure", "survival", "transfer", "simulate", "fatigue", "nn")
 ABOVE = {"grainlife.cli", "grainlife.sweep", "grainlife.usage"}
-OUTER = {"grainlife.io", "grainlife.report", "hydra", "omegaconf", "matplotlib"}
-BELOW_TASKS = ABOVE | {"grainlife.tasks", "grainlife.config"}
+HYDRA = {"hydra", "omegaconf"}
+OUTER = HYDRA | {"grainlife.io", "grainlife.pipeline", "grainlife.report", "matplotlib"}
+BELOW_TASKS = ABOVE | {"grainlife.tasks", "grainlife.config", "grainlife.job"}
 FORBIDDEN = {
     "tasks": ABOVE,
-    "report": BELOW_TASKS,
-    "io": BELOW_TASKS | {"grainlife.report"},
+    "report": BELOW_TASKS | HYDRA,
+    "pipeline": BELOW_TASKS | HYDRA | {"grainlife.report", "matplotlib"},
+    "io": BELOW_TASKS | {"grainlife.report", "grainlife.pipeline"},
     **dict.fromkeys(METHODS, BELOW_TASKS | OUTER),
     **dict.fromkeys(WITHOUT_TORCH, BELOW_TASKS | OUTER | {"torch", "grainlife.survival"}),
 }
@@ -35,3 +39,26 @@ def test_imports_run_one_way(package):
     banned = tuple(f"{name}." for name in FORBIDDEN[package] | PEERS)
     wrong = [(f.name, name) for f in files for name in imported(f) if f"{name}.".startswith(banned)]
     assert files and not wrong
+
+
+def test_no_module_imports_itself_by_way_of_others():
+    files = {
+        ".".join(file.relative_to(SOURCE.parent).with_suffix("").parts): file
+        for file in SOURCE.rglob("*.py")
+        if file.name != "__init__.py"
+    }
+    uses = {
+        module: {part for name in imported(file) for part in (name, name.rpartition(".")[0])}
+        for module, file in files.items()
+    }
+    graph = {module: used & set(files) - {module} for module, used in uses.items()}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(files)
+
+
+def test_tasks_holds_only_tasks():
+    assert sorted(file.stem for file in SOURCE.glob("tasks/[a-z]*.py")) == options("task")
+
+
+def test_reports_warn_of_nothing():
+    raising = {"grainlife.problems.warn", "grainlife.problems.notice"}
+    assert not [file.name for file in SOURCE.glob("report/*.py") if raising & set(imported(file))]

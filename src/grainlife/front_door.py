@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
+from grainlife.fatigue.model import SNCurveModel
+from grainlife.fatigue.summary import design_table
 from grainlife.io.checkpoint import Checkpoint, load_checkpoint, save_checkpoint
 from grainlife.monitor import Monitor
 from grainlife.pipeline.defaults import chosen, group_defaults, overridden
@@ -115,6 +117,13 @@ class Model:
         if strength is None:
             raise InputError("Give times above 0 to find strengths at.")
         return strength
+
+    def design(self, *, level: float | None = None) -> pd.DataFrame:
+        """For model="sn_curve": fatigue and design strengths of each series, as in design.csv."""
+        if not isinstance(self.life_model, SNCurveModel):
+            raise InputError('A design curve needs model="sn_curve". Others have `strength`.')
+        view = stored_view(self.checkpoint)
+        return design_table(self.life_model, view.typical, level=level or view.level)
 
     def finetune(
         self,

@@ -87,10 +87,15 @@ def test_an_unnamed_stress_is_told_at_the_top_and_on_every_row(estimator, name, 
     assert "unnamed_stress" not in warned(estimator, frame, lives, roles=Roles(stress=name))[1]
 
 
-@pytest.mark.parametrize("name", ["log_stress", "load_ratio", "yield_MPa"])
+@pytest.mark.parametrize("name", ["log_stress", "load_ratio", "yield_MPa", "anneal_temp_c"])
 def test_other_columns_are_not_taken_for_a_stress(name):
     frame, lives = sn_tests(name=name)
     assert not warned(Weibull(), np.log(frame), lives)[1]
+
+
+def test_an_unnamed_temperature_is_told():
+    told = warned(Weibull(), *sn_tests(name="creep_temp_C"))[1]
+    assert list(told) == ["unnamed_temperature"]
 
 
 def test_a_steep_slope_is_not_said_to_run_away():

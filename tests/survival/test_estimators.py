@@ -7,12 +7,13 @@ from lifelines import CoxPHFitter, CoxTimeVaryingFitter, WeibullAFTFitter
 
 from grainlife import GrainlifeWarning, InputError
 from grainlife.config import options
+from grainlife.pipeline.settings import MODELS
 from grainlife.simulate.hazards import error_in_g, linear_truth, simulate_lives, thesis_truth
 from grainlife.survival import CoxLinear, CoxMLP, Lives, LogisticHazard, Training, Weibull
-from grainlife.survival.estimators import MODELS
 
 BRIEF = Training(max_epochs=15)
-EVERY_MODEL = pytest.mark.parametrize("name", MODELS)
+# sn_curve needs a stress, and has its own tests of these promises.
+EVERY_MODEL = pytest.mark.parametrize("name", sorted(set(options("model")) - {"sn_curve"}))
 pytestmark = pytest.mark.filterwarnings("ignore::grainlife.GrainlifeWarning")
 
 

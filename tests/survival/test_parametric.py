@@ -107,7 +107,10 @@ def test_weibull_bounds_are_lawless_s(tests, failures, level):
     found = Weibull().fit(alone(tests), Lives(time, event)).predict(alone(1), level=level)
     for column, failed in (("b10_life_low", 0.1), ("median_life_low", 0.5)):
         wanted = lawless_bound(time, event, failed, (1 + level) / 2)
-        assert found[column][0] == pytest.approx(wanted, rel=0.04)
+        below_best = np.log(found[column.removesuffix("_low")][0] / wanted)
+        assert np.log(found[column][0]) == pytest.approx(
+            np.log(wanted), abs=0.06 * below_best + 0.01
+        )
 
 
 @pytest.mark.parametrize("each", [1, 2, 5])

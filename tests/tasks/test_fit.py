@@ -54,6 +54,8 @@ def test_every_model_takes_every_role_and_survives_a_reload(fit, command, table,
         split=["train"] * 44 + ["test"] * 16,
     )
     words = ["data.entry=start", "data.weight=count", "data.strata=lab", "data.group=batch"]
+    if model == "sn_curve":
+        words[2:3] = ["data.series=lab", "data.stress=stress_MPa"]
     if "hidden" in load_config(["task=fit", f"model={model}", table(rows), *ROLES]).model:
         words += ["model.hidden=[4]", "model.fallback=false", "trainer.max_epochs=10"]
     run = fit(rows, f"model={model}", "data.split=split", *words)
@@ -80,7 +82,7 @@ def test_a_tiny_table_fits_and_has_no_held_out_figure(fit, ties, beta):
     assert run.metrics["c_index"] is None and "no held-out figure" in run.printed
 
 
-@pytest.mark.parametrize("model", options("model"))
+@pytest.mark.parametrize("model", sorted(set(options("model")) - {"sn_curve"}))
 def test_lives_alone_give_one_curve(fit, specimens, model):
     found = fit(specimens, "data.covariates=[]", f"model={model}").csv("predictions.csv")
     assert found["median_life"].nunique() == 1

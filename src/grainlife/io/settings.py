@@ -49,7 +49,19 @@ def read_settings(path: str | Path) -> dict[str, Any]:
         raise InputError(f"{path} is not a config.yaml that a run left. Give one of those.")
     if version > FORMAT_VERSION:
         raise InputError(f"{path} was written by a newer grainlife. Upgrade grainlife.")
-    if version == 1 and saved.get("task") in ("system", "aging"):
-        # Format 1 does not record the default prior, which was vague about each component.
-        saved["system"] = {"vague_about": "components", **saved.get("system", {})}
+    if version == 1:
+        _from_format_1(saved)
     return {key: value for key, value in saved.items() if key not in ("format_version", "versions")}
+
+
+def _from_format_1(saved: dict[str, Any]) -> None:
+    """Write out the two defaults that format 1 left unsaid, and that have changed."""
+    task, data = saved.get("task"), saved.get("data") or {}
+    if task in ("system", "aging"):
+        saved["system"] = {"vague_about": "components", **saved.get("system", {})}
+    counted = task in ("system", "aging") or (task == "select" and data.get("trials"))
+    if counted and data.get("outcome") and data.get("counts") is None:
+        from grainlife.io.tables.outcomes import named_result
+
+        if named_result(str(data["outcome"])) is None:
+            data["counts"] = "passes"

@@ -24,8 +24,8 @@ def held_out_metrics(trained: Trained, reading: Reading, seed: int) -> dict[str,
     if held_out is None:
         if reading.tested and reading.tested.tests.lives.failures:
             warn(
-                f"Nothing shows that this model predicts. Cross-validation needs {FEWEST_ROWS} "
-                f"rows, and {FEWEST_FAILURES} failures in two or more groups.",
+                "The tests are too few to check the model on. Cross-validation needs "
+                f"{FEWEST_ROWS} rows, and {FEWEST_FAILURES} failures in two or more groups.",
                 code="not_validated",
             )
         return found
@@ -91,7 +91,7 @@ def proportional_hazards_check(model: LifeModel, tests: LifeTests) -> dict[str, 
     """By covariate where there are failures enough, else for the model's risk as a whole."""
     lives, law = tests.lives, model.baselines[0].law
     z, names = model.encoder.transform(tests.frame), model.encoder.names
-    assumed = not (law and law.name == "lognormal") and len(model.strata) <= _MOST_STRATA_CHECKED
+    assumed = (law is None or law.name == "weibull") and len(model.strata) <= _MOST_STRATA_CHECKED
     if 5 * len(names) > lives.failures:
         z, names = model.risk(tests.frame)[:, None], ["risk"]
     if lives.failures < 10 or not names or not np.ptp(z) or lives.inspected.any():

@@ -33,7 +33,7 @@ def example_rows(view: View) -> tuple[pd.DataFrame, list[str]]:
     if not len(frame):
         return frame, []
     risk = model.risk(frame)
-    if not np.ptp(risk) and len(frame.drop_duplicates()) <= 1 or not model.encoder.names:
+    if len(frame.drop_duplicates()) <= 1 or not (np.ptp(risk) or model.only_bounded(frame).any()):
         return frame.iloc[:1], ["every specimen"]
     if len(frame) <= 4:
         return frame, [f"specimen {k + 1}" for k in range(len(frame))]

@@ -22,8 +22,14 @@ SIGNIFICANT = 0.025
 _MOST_SERIES_TESTED = 100
 _MOST_LEVELS = 10
 _LOAD = re.compile(r"stress|strain|load|ampl|mpa|ksi|volt|force|pressure|torque|sigma|^s_?[ar]?$|σ")
-_NO_LOAD = re.compile(r"ratio|(^|[^a-z])(log|ln|lg|uts)|yield|tensile|strength|resid|hardness")
-_HEAT = re.compile(r"^(test_?)?temp(erature)?([^a-z]|[ckf]?$)|^t_?[ckf]$|kelvin|celsius")
+_NO_LOAD = re.compile(
+    r"ratio|(^|[^a-z])(log|ln|lg|uts|wt)|yield|tensile|strength|resid|hardness|temp|size|thick|poro"
+    r"|rough|freq"
+)
+_HEAT = re.compile(r"(^|[^a-z])temp(erature)?([^a-z]|[ckf]?$)|^t_?[ckf]$|kelvin|celsius")
+_TREATMENT = re.compile(
+    r"anneal|temper(ing|ed|[^a-z])|quench|age?ing|austen|heat|sinter|treat|weld"
+)
 
 
 def with_misfit_checks(model: LifeModel, rows: TrainingRows) -> LifeModel:
@@ -59,7 +65,7 @@ def _unnamed_roles(rows: TrainingRows) -> list[RowNote]:
         heat = bool(_HEAT.search(name))
         may_be_load = column.low > 0 and not (heat or rows.roles.stress or _NO_LOAD.search(name))
         by_name = fall > 0 and _LOAD.search(name)
-        if heat and fall > 0 and not rows.roles.temperature:
+        if heat and fall > 0 and not (rows.roles.temperature or _TREATMENT.search(name)):
             caveats.append(_unnamed(column.name, "temperature", "1/T"))
         elif may_be_load and (by_name or by_levels or _is_power_law(x, logs, place, rows)):
             caveats.append(_unnamed(column.name, "stress", "its logarithm"))

@@ -173,7 +173,8 @@ class LifeModel:
         """One row of covariates: the training medians, commonest labels and largest stratum."""
         row = self.encoder.typical()
         if self.alignment:
-            row = row.assign(**self.alignment.encoder.typical())
+            own = self.alignment.encoder.typical()
+            row[list(own.columns)] = own
         if self.strata_column:
             row[self.strata_column] = self.strata[0]
         return row

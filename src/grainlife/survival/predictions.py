@@ -165,7 +165,9 @@ class _Rows:
         text = f"{name} is extrapolated past the last test, at {{last:.6g}}"
         note(life > self.last, "extrapolated", text)
         text = f"{name} is at or before the first failure seen, {{first:.6g}}, and may be far "
-        early = (life <= self.first) & (self.first < np.inf)
+        # A distribution reaches below the first failure, and a curve with steps stops there.
+        stepped = not self.model.baselines[0].extrapolates
+        early = (life <= self.first) & (self.first < np.inf) & stepped
         note(early, "before_first_failure", f"{text}shorter: use {name}_low")
         if self.model.has_intervals and not self.model.unbounded:
             open_ended = np.isnan(bounds.high) & ~np.isnan(life) & ~np.isnan(bounds.low)

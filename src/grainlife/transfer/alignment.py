@@ -1,10 +1,11 @@
 """Maps that make a new grade's covariates look like the source's, using no lives."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
+from grainlife.columns import Components
 from grainlife.encoding import Encoder
 
 Layers = list[list[np.ndarray]]
@@ -22,6 +23,8 @@ class Alignment:
     layers: Layers
     centre: np.ndarray
     scale: np.ndarray
+    blocks: list[Components] = field(default_factory=list)
+    """The source's wide blocks, which are aligned by their components."""
 
     @classmethod
     def between(cls, source: pd.DataFrame, target: pd.DataFrame) -> tuple["Alignment", "Alignment"]:
@@ -33,8 +36,15 @@ class Alignment:
         return cls(ours, [], ours.centre, ours.scale), cls(theirs, [], ours.centre, ours.scale)
 
     def in_source_units(self, frame: pd.DataFrame, standardised: np.ndarray) -> pd.DataFrame:
-        values = self.centre + self.scale * standardised
-        return frame.assign(**dict(zip(self.encoder.names, values.T, strict=True)))
+        values = pd.DataFrame(
+            self.centre + self.scale * standardised, frame.index, self.encoder.names
+        )
+        parts = [values.drop(columns=[name for block in self.blocks for name in block.names])]
+        for block in self.blocks:
+            wide = block.centre + values[block.names].to_numpy() @ np.linalg.pinv(block.axes)
+            parts.append(pd.DataFrame(wide, frame.index, block.columns))
+        others = frame.drop(columns=[name for part in parts for name in part.columns])
+        return pd.concat([others, *parts], axis=1)[frame.columns]
 
     def __call__(self, frame: pd.DataFrame) -> pd.DataFrame:
         return self.in_source_units(frame, apply_layers(self.layers, self.encoder.transform(frame)))

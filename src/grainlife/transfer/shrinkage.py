@@ -75,7 +75,7 @@ class AdaptedModel(LifeModel):
 
     def typical(self) -> pd.DataFrame:
         row = self.encoder.typical().drop(columns=[SOURCE_SCORE], errors="ignore")
-        return row if self.source is None else self.source.typical().assign(**row)
+        return row if self.source is None else row.combine_first(self.source.typical())
 
     def row_notes(self, frame: pd.DataFrame) -> RowNotes:
         """A value is unfamiliar only if neither grade's tests had it."""
