@@ -4,6 +4,7 @@ from tensorboard.plugins.hparams import metadata
 
 from grainlife.config import EXAMPLES
 from grainlife.job import Job
+from grainlife.problems import collected, warn
 
 
 def events(folder):
@@ -29,3 +30,18 @@ def test_a_fit_logs_its_settings_beside_its_held_out_figures(command):
     settings = metadata.parse_session_start_info_plugin_data(content).hparams
     assert settings["model.penalty"].number_value == 0.01 and "out" not in settings
     assert board.Scalars("metrics/c_index")[0].value == pytest.approx(run.metrics["c_index"])
+
+
+def test_a_preset_raises_each_warning_of_its_steps_once(tmp_path, monkeypatch):
+    def execute(messages, child):
+        with collected(child.findings):
+            for message in messages:
+                warn(message, code="doubt")
+
+    monkeypatch.setattr("grainlife.job.execute", execute)
+    job = Job(tmp_path, tmp_path)
+    with collected(job.findings):
+        warn("Few tests.", code="doubt")
+        job.step("a", ["Of the source: Few tests.", "Far out."])
+        job.step("b", ["When made: Of the source: Few tests.", "When made: Far out.", "Far out."])
+    assert job.warnings == ["Few tests.", "In a/: Far out.", "In b/: Far out."]

@@ -6,5 +6,5 @@ features: 8             # how many numbers it hands to the MLP
 learning_rate: 0.0001   # its own; the MLP's is model.learning_rate
 dropout: 0.0            # in the MLP
 weight_decay: 0.01
-tile: 64                # pixels across the squares that it sees
-tiles: 16               # squares taken from each specimen's micrographs
+tile: 48                # pixels across the squares that it sees
+tiles: 9                # squares taken from each specimen's micrographs

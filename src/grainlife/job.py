@@ -36,6 +36,7 @@ class Job(Monitor):
         self.board = Board(folder / "tensorboard")
         self.summary: list[str] = []
         self.findings = Findings()
+        self._from_steps: list[str] = []
         self.banner: str | None = None
         """Stands above everything else, for instance to say that the data are simulated."""
 
@@ -81,8 +82,12 @@ class Job(Monitor):
         child.banner = self.banner
         child.folder.mkdir()
         execute(cfg, child)
+        # A step repeats, under a prefix, the warnings of the model that it reads. Once is enough.
+        told = (*(found.message for found in self.findings.warnings), *self._from_steps)
         for found in child.findings.warnings:
-            warn(f"In {name}/: {found.message}", code=found.code)
+            if not any(found.message.endswith(f": {message}") for message in told):
+                warn(f"In {name}/: {found.message}", code=found.code)
+                self._from_steps.append(found.message)
         return child
 
     def as_finished(self, text: str) -> str:

@@ -16,6 +16,7 @@ INPUT_KEYS = (
     "data.table",
     "data.images",
     "checkpoint",
+    "images.segmenter",
     "system.tree",
     "correlation",
     "inputs",
@@ -26,7 +27,7 @@ INPUT_KEYS = (
 _OPTIONAL = ("network", "callbacks", "logger")
 """The groups that bring Lightning in. By default none of their options is chosen."""
 _NAMES = re.compile(
-    r"data\..+|system\.top|transfer\.align|prior\.(components|says)|images\.segmenter"
+    r"data\..+|system\.top|transfer\.align|prior\.(components|says)"
     r"|(features\..+|network)\.weights|(logger|callbacks)\..+\.(name|version|filename)"
 )
 """Keys that take a name: of a sheet, column, gate, file or value."""

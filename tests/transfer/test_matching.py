@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 from scipy.spatial.distance import cdist
@@ -6,8 +7,9 @@ from scipy.stats import spearmanr
 
 from grainlife.nn.autoencoder import TwoLevelAutoencoder, order_kept
 from grainlife.nn.running import train
-from grainlife.survival import Training
-from grainlife.transfer import mmd_squared, mmd_test
+from grainlife.roles import Block, Roles
+from grainlife.survival import CoxLinear, Lives, Training
+from grainlife.transfer import SourceRows, Transfer, mmd_squared, mmd_test
 from grainlife.transfer.alignment import apply_layers, coral
 
 SQUARED_WIDTHS = np.array([0.25, 0.5, 1, 2, 4])
@@ -91,3 +93,27 @@ def test_the_order_of_whole_specimens_is_guarded_too():
         for guard in (None, weakness)
     ]
     assert kept[0] < 0.9 <= kept[1]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("strategy", ["coral", "mmd"])
+def test_a_wide_block_is_aligned_by_its_components(strategy):
+    """The new grade's camera shifts 1,500 features along the direction that predicts life."""
+    rng = np.random.default_rng(0)
+    mixing = rng.standard_normal((2, 1500))
+
+    def grade(rows, offset):
+        hidden = rng.standard_normal((rows, 2))
+        wide = (hidden + [offset, 0]) @ mixing + 0.3 * rng.standard_normal((rows, 1500))
+        return pd.DataFrame(wide).add_prefix("f"), 1.5 * hidden[:, 0]
+
+    (frame, risk), (new, truth) = grade(150, 0), grade(40, 3)
+    lives, roles = Lives(rng.exponential(np.exp(-risk))), Roles(blocks={"f": Block([*frame], 3)})
+    estimator = CoxLinear(draws=0)
+    model = estimator.fit(frame, lives, roles=roles)
+    source = SourceRows.of(estimator, frame, lives, image_columns=[*frame], roles=roles)
+    adapted = Transfer(strategy=strategy, epochs=20, draws=40).fit(model, new, source=source).model
+    assert (
+        np.abs(adapted.risk(new) - truth).mean() < 0.6 < 3 < np.abs(model.risk(new) - truth).mean()
+    )
+    assert abs(adapted.risk(adapted.typical())[0]) < 0.3

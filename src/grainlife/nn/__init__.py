@@ -10,16 +10,21 @@ if TYPE_CHECKING:
     from grainlife.nn.autoencoder import MMDAutoencoder
     from grainlife.nn.autologistic import AutologisticLayer, TrainableFeatures
     from grainlife.nn.data import SpecimenDataModule
+    from grainlife.nn.fatigue_prior import FatiguePriorModule
     from grainlife.nn.losses import cox_loss
     from grainlife.nn.networks import MLP, Backbone, ImageNetwork
+    from grainlife.nn.segmentation import LabelledCrops, SegmentationModule
     from grainlife.nn.survival import SurvivalModule
 
 _HOMES = {
     "AutologisticLayer": "autologistic",
     "Backbone": "networks",
+    "FatiguePriorModule": "fatigue_prior",
     "ImageNetwork": "networks",
+    "LabelledCrops": "segmentation",
     "MLP": "networks",
     "MMDAutoencoder": "autoencoder",
+    "SegmentationModule": "segmentation",
     "SpecimenDataModule": "data",
     "SurvivalModule": "survival",
     "TrainableFeatures": "autologistic",
@@ -30,8 +35,11 @@ __all__ = [
     "MLP",
     "AutologisticLayer",
     "Backbone",
+    "FatiguePriorModule",
     "ImageNetwork",
+    "LabelledCrops",
     "MMDAutoencoder",
+    "SegmentationModule",
     "SpecimenDataModule",
     "SurvivalModule",
     "TrainableFeatures",

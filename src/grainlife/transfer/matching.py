@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
-from grainlife.columns import Number
+from grainlife.columns import Components, Number
 from grainlife.encoding import Encoder
 from grainlife.problems import InputError, listed
 from grainlife.survival.model import LifeModel
@@ -30,24 +31,47 @@ class Matching:
     training: Training
 
     @cached_property
-    def columns(self) -> list[str]:
-        """What is aligned: by default image features or, without images, every measurement."""
-        source, asked = self.source.frame, self.settings.align
-        numbers = [name for name in source if pd.api.types.is_numeric_dtype(source[name])]
+    def _asked(self) -> list[str]:
+        """Columns and wide blocks: by default image features or, without, every measurement."""
+        source, blocks, asked = self.source.frame, self.source.roles.blocks, self.settings.align
+        block_of = {column: name for name, block in blocks.items() for column in block.columns}
+        numbers = [n for n in source if n not in block_of and is_numeric_dtype(source[n])]
         if asked is None:
             conditions = self.source.roles.columns.values()
             measured = [n for n in numbers if source[n].nunique() > 2 and n not in conditions]
-            asked = self.source.image_columns or measured
-        elif unknown := [name for name in asked if name not in numbers]:
+            pictured = dict.fromkeys(block_of.get(n, n) for n in self.source.image_columns)
+            return list(pictured) or [*measured, *blocks]
+        if unknown := [name for name in asked if name not in (*numbers, *blocks)]:
             raise InputError(
-                f"transfer.align names {listed(unknown)}. Choose from: {listed(numbers, 40)}."
+                f"transfer.align names {listed(unknown)}. "
+                f"Choose from: {listed([*numbers, *blocks], 40)}."
             )
-        grades = [Encoder.fit(frame[list(asked)]).columns for frame in (source, self.target)]
+        return list(asked)
+
+    @cached_property
+    def _plain(self) -> list[str]:
+        asked = [name for name in self._asked if name not in self.source.roles.blocks]
+        grades = [Encoder.fit(frame[asked]).columns for frame in (self.source.frame, self.target)]
         return [
             ours.name
             for ours, theirs in zip(*grades, strict=True)
             if isinstance(theirs, Number) and not (ours.constant or theirs.constant)
         ]
+
+    @cached_property
+    def _blocks(self) -> list[Components]:
+        """Wide blocks are aligned by the few components of them that the source's model reads."""
+        blocks = [
+            Components.fit(name, block, self.source.frame)
+            for name, block in self.source.roles.blocks.items()
+            if name in self._asked
+        ]
+        return [b for b in blocks if not b.constant and (b.encode(self.target).std(0) > 1e-6).all()]
+
+    @property
+    def columns(self) -> list[str]:
+        """What is aligned: those of the columns asked for that vary in both grades."""
+        return [*self._plain, *(name for block in self._blocks for name in block.names)]
 
     @property
     def obstacle(self) -> str | None:
@@ -57,7 +81,24 @@ class Matching:
 
     @cached_property
     def _standardising(self) -> tuple[Alignment, Alignment]:
-        return Alignment.between(self.source.frame[self.columns], self.target[self.columns])
+        theirs = [
+            replace(block, centre=self.target[block.columns].to_numpy(dtype=float).mean(axis=0))
+            for block in self._blocks
+        ]
+        source, target = Alignment.between(
+            self._reduced(self.source.frame, self._blocks), self._reduced(self.target, theirs)
+        )
+        return self._reading(source, self._blocks), self._reading(target, theirs)
+
+    def _reduced(self, frame: pd.DataFrame, blocks: list[Components]) -> pd.DataFrame:
+        parts = [pd.DataFrame(block.encode(frame), frame.index, block.names) for block in blocks]
+        return pd.concat([frame[self._plain], *parts], axis=1)
+
+    def _reading(self, alignment: Alignment, blocks: list[Components]) -> Alignment:
+        """An alignment of reduced rows, made to take and give whole ones."""
+        columns = [*alignment.encoder.columns[: len(self._plain)], *blocks]
+        encoder = replace(alignment.encoder, columns=columns)
+        return replace(alignment, encoder=encoder, blocks=self._blocks)
 
     @cached_property
     def _rows(self) -> tuple[np.ndarray, np.ndarray]:

@@ -144,7 +144,8 @@ def train_with_network(frozen: Reading, settings: FitSettings, monitor: Monitor)
     metrics |= _learnt_layer(final.networks)
     _tell(final)
     state = final.networks.state() | {"frozen_features": not alone}
-    trained = Trained(final.model, held_out, linear)
+    facts = final.model.facts | {"choice": _in_words(final.networks, metrics)}
+    trained = Trained(replace(final.model, facts=facts), held_out, linear)
     return WithNetwork(reading, trained, head, state, plan.own_class, metrics)
 
 
@@ -256,6 +257,18 @@ def _learnt_layer(networks: Networks) -> dict[str, float]:
         for name in ("threshold", "log_penalty")
     )
     return {"threshold_shift": shift, "autologistic_penalty": float(np.exp(log_penalty))}
+
+
+def _in_words(networks: Networks, metrics: dict[str, Any]) -> str:
+    text = f"Its {SCORE} comes from {len(networks.members)} networks ({networks.design.label})."
+    if not np.isnan(metrics["network_c_index"]):
+        text += f" Alone, they have a held-out concordance of {metrics['network_c_index']:.3f}."
+    if networks.design.layer:
+        text += (
+            f" Training moved the threshold by {metrics['threshold_shift']:+.3f} and the "
+            f"autologistic penalty to {metrics['autologistic_penalty']:.2g}."
+        )
+    return text
 
 
 def _tell(final: _Part) -> None:

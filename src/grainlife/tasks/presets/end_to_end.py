@@ -11,11 +11,11 @@ from skimage.filters import threshold_otsu
 from torch import Tensor
 
 from grainlife.job import Job
-from grainlife.microstructure import AutologisticLayer, TrainableFeatures
+from grainlife.nn import AutologisticLayer, TrainableFeatures, cox_loss
 from grainlife.problems import InputError, check_count, check_number
 from grainlife.report.micrographs import gallery_figure, history_figure
 from grainlife.simulate import dual_phase
-from grainlife.survival import concordance, cox_loss
+from grainlife.survival import concordance
 
 _HEAD_RIDGE = 0.01
 _THRESHOLD_RATE, _PENALTY_RATE = 0.02, 0.15
@@ -130,7 +130,7 @@ def _train(
             now = loss.item(), features.threshold.item(), features.log_penalty.exp().item()
             for (name, values), value in zip(history.items(), now, strict=True):
                 values.append(value)
-                job.board.scalars({f"end_to_end/{name.replace(' ', '_')}": value}, step)
+                job.scalars({f"end_to_end/{name.replace(' ', '_')}": value}, step)
             optimiser.zero_grad()
             loss.backward()
             optimiser.step()
