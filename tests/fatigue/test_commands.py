@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import grainlife
-from grainlife.fatigue import design_table
 from grainlife.simulate.fatigue import example_tables
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -34,7 +33,7 @@ def test_five_tests_give_a_design_curve_that_survives_a_reload(command):
     roles = {"time": "cycles", "event": "result", "stress": "stress_MPa"}
     from_python = grainlife.fit(DATA / "fatigue/five_tests.csv", model="sn_curve", **roles)
     for model in (grainlife.load(run.out / "model.ckpt"), from_python):
-        again = design_table(model.life_model)["design_strength"][0]
+        again = model.design()["design_strength"][0]
         assert again == pytest.approx(design["design_strength"], rel=1e-9)
 
 
@@ -49,6 +48,8 @@ def test_an_archive_is_fitted_and_a_new_grade_placed_in_it(command):
     tuned = command("task=finetune", f"checkpoint={source.out / 'model.ckpt'}", new)
     design = tuned.csv("design.csv").iloc[0]
     assert design["median_strength_low"] < 0.95 * 1.05 * 330 < design["median_strength_high"]
+    stored = grainlife.load(tuned.out / "model.ckpt").design()
+    assert stored["median_strength"][0] == pytest.approx(design["median_strength"])
     later = command("task=predict", f"checkpoint={tuned.out / 'model.ckpt'}", new)
     assert np.allclose(
         later.csv("predictions.csv")["b10_life"], tuned.csv("predictions.csv")["b10_life"]

@@ -101,7 +101,7 @@ def test_a_staircase_gives_the_strength_that_dixon_and_mood_give():
     stress, failed = np.array(stress[:-1]), np.array(failed)
     lives = {"last_intact": np.zeros(40)}
     model, codes = fit(stress, np.full(40, 1e7), failed, lives=lives, design_life=1e7)
-    line = design_table(model).iloc[0]
+    line = design_table(model, at(200)).iloc[0]
     assert not codes
     assert line["median_strength"] == pytest.approx(stress[failed].mean() - 5, abs=4)
     assert line["median_strength_low"] < 300 < line["median_strength_high"]
@@ -130,7 +130,7 @@ def test_run_outs_alone_give_low_ends_and_nothing_above_their_stress():
     found = model.predict(at(200, 250))
     assert found["median_life"].isna().all() and found["b10_life"].isna().all()
     assert 1e5 < found["b10_life_low"][0] < 1e7 and np.isnan(found["b10_life_low"][1])
-    assert design_table(model)["design_strength"].isna().all()
+    assert design_table(model, at(200))["design_strength"].isna().all()
     # Tests that were stopped at once prove nothing, whatever lives are usual.
     assert not fit([200] * 3, [100] * 3, [0] * 3)[0].predict(at(200))["b10_life_low"][0] > 100
 
@@ -147,7 +147,7 @@ def test_batches_within_a_series_are_named():
 
 def test_the_design_table_agrees_with_the_model_s_own_lives():
     model = fit(survival=0.99, design_life=5e5)[0]
-    line = design_table(model).iloc[0]
+    line = design_table(model, at(200)).iloc[0]
     assert model.life(at(line["design_strength"]), 0.01) == pytest.approx(5e5, rel=1e-4)
     assert model.life(at(line["median_strength"]), 0.5) == pytest.approx(5e5, rel=1e-4)
     low_end = model.life_bounds(at(line["design_strength_low"]), 0.01, 0.9).low
@@ -190,7 +190,7 @@ import sys, pandas as pd
 from grainlife.fatigue import SNCurve, design_table
 from grainlife.survival import Lives, Roles
 tests = pd.DataFrame({"s": [300.0, 200, 140]})
-design_table(SNCurve().fit(tests, Lives([6e4, 3e5, 1e6]), roles=Roles(stress="s")))
+design_table(SNCurve().fit(tests, Lives([6e4, 3e5, 1e6]), roles=Roles(stress="s")), tests)
 print(*{"torch", "lightning", "numba", "scipy.stats", "scipy.optimize"} & set(sys.modules))
 """
     assert not subprocess.check_output([sys.executable, "-W", "ignore", "-c", code]).split()

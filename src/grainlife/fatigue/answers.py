@@ -130,7 +130,7 @@ class CurveAnswers(LifeModel):
             log_odds = curves.log_odds(stress, log_cycles if len(times) == 1 else log_cycles[rows])
             return softplus(log_odds) if draws else predictive.mean_hazard(log_odds)
 
-        hazards = self._read_curves(frame, draws, reading, times.shape[1])
+        hazards = self._read_curves(frame, draws, reading, times)
         return (np.moveaxis(hazards, -1, 0) if draws else hazards) * (times > 0)
 
     def _life(self, frame: pd.DataFrame, failed: float, draws: bool) -> np.ndarray:
@@ -143,21 +143,25 @@ class CurveAnswers(LifeModel):
         return 10 ** np.where(logs < predictive.LOG_ENDLESS, logs, np.inf)
 
     def _read_curves(
-        self, frame: pd.DataFrame, draws: bool, reading: _Reading, cells_per_draw: int = 1
+        self, frame: pd.DataFrame, draws: bool, reading: _Reading, times: np.ndarray | None = None
     ) -> np.ndarray:
         self._encoded(frame, draws)
         stress, covariates = stress_and_covariates(self.encoder, self.inputs(frame))
         codes, parameters = self.stratum_codes(frame), self.curves.parameters
-        step = max(_CELLS_AT_ONCE // (parameters.shape[2] * cells_per_draw), 1)
-        parts = []
-        for rows in np.split(np.arange(len(frame)), np.arange(step, len(frame), step)):
+        # Rows that are alike, as those of a count are, are read once.
+        own_times = [times] if times is not None and len(times) > 1 else []
+        keys = np.column_stack([codes, stress, covariates, *own_times])
+        _, distinct, copies = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        cells = parameters.shape[2] * (1 if times is None else times.shape[1])
+        step, parts = max(_CELLS_AT_ONCE // max(cells, 1), 1), []
+        for rows in np.split(distinct, np.arange(step, len(distinct), step)):
             own = codes[rows]
             # Rows of one series share their curves, and the work that depends on life alone.
             chosen = parameters[own[:1] if (own == own[0]).all() else own].astype(float)
             curves = Curves.of(chosen.transpose(1, 0, 2)[:, :, None])
             centred = np.log10(stress[rows]) - self.curves.origins(own, covariates[rows])
             parts.append(reading(curves, centred.T[:, None], rows))
-        return np.concatenate(parts)
+        return np.concatenate(parts)[copies.ravel()]
 
     def spans(self, frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
         codes = self.stratum_codes(frame)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from grainlife.encoding import as_frame
 from grainlife.fatigue.answers import stress_and_covariates
 from grainlife.fatigue.curve import KNEE, SD_PER_SCATTER, Curves
 from grainlife.fatigue.design import SpecimenCurves, next_test
@@ -10,6 +11,7 @@ from grainlife.fatigue.model import SNCurveModel
 from grainlife.problems import InputError, check_number
 from grainlife.survival.intervals import quantile_bounds
 from grainlife.survival.model import LifeModel
+from grainlife.survival.summaries import typical_rows
 
 _ENDS = ("", "_low", "_high")
 COLUMNS = [
@@ -20,9 +22,7 @@ COLUMNS = [
 ]
 
 
-def design_table(
-    model: LifeModel, specimens: pd.DataFrame | None = None, *, level: float = 0.9
-) -> pd.DataFrame:
+def design_table(model: LifeModel, rows: pd.DataFrame, *, level: float = 0.9) -> pd.DataFrame:
     """As design.csv: strengths at the model's `design_life`, and where to test next.
 
     The design strength is the stress at which one more specimen survives with the model's
@@ -30,26 +30,22 @@ def design_table(
 
     Args:
         model: fitted by `SNCurve`.
-        specimens: a row of covariates for each line of the table; by default a typical specimen
-            of each series.
+        rows: covariates, such as the tests'. Each series among them gets a line, for its median
+            numbers and commonest labels.
         level: of the two-sided intervals.
 
     >>> from grainlife.fatigue import SNCurve
     >>> from grainlife.survival import Lives, Roles
     >>> tests = pd.DataFrame({"stress": [300.0, 200, 140]})
     >>> lives, roles = Lives([6e4, 2.9e5, 1.1e6]), Roles(stress="stress")
-    >>> table = design_table(SNCurve().fit(tests, lives, roles=roles, checks=False))
+    >>> table = design_table(SNCurve().fit(tests, lives, roles=roles, checks=False), tests)
     >>> bool(table["design_strength"][0] < table["median_strength"][0] < 140)
     True
     """
     if not isinstance(model, SNCurveModel):
         raise InputError("A design table needs a model that was fitted with model=sn_curve.")
     check_number("level", level, 0, 1, strict=True)
-    series = model.strata_column
-    if specimens is None:
-        specimens = model.typical().iloc[np.zeros(max(len(model.strata), 1), dtype=int)]
-        specimens = specimens.assign(**{series: model.strata} if series else {})
-    specimens = specimens.reset_index(drop=True)
+    series, specimens = model.strata_column, typical_rows(model, as_frame(rows))
     codes, placed = model.stratum_codes(specimens), ~model.only_bounded(specimens)
     placed &= ~model.slope_unknown(specimens)
     lines = [
