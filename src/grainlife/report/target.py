@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 
 class Target(Protocol):
+    folder: Path
     report: Report
     board: Board
     metrics: dict[str, Any]
