@@ -9,7 +9,7 @@ from grainlife.config import options
 
 SOURCE = Path(grainlife.__file__).parent
 WITHOUT_TORCH = ("bayes", "systems", "evidence", "surrogates")
-METHODS = (*WITHOUT_TORCH, "microstructure", "survival", "transfer", "simulate", "fatigue", "nn")
+METHODS = (*WITHOUT_TORCH, "microstructure", "survival", "transfer", "simulate", "fatigue")
 ABOVE = {"grainlife.cli", "grainlife.sweep", "grainlife.usage"}
 HYDRA = {"hydra", "omegaconf"}
 OUTER = HYDRA | {"grainlife.io", "grainlife.pipeline", "grainlife.report", "matplotlib"}
@@ -20,6 +20,8 @@ FORBIDDEN = {
     "pipeline": BELOW_TASKS | HYDRA | {"grainlife.report", "matplotlib"},
     "io": BELOW_TASKS | {"grainlife.report", "grainlife.pipeline"},
     **dict.fromkeys(METHODS, BELOW_TASKS | OUTER),
+    # The data module reads image files, as users of Lightning expect of one.
+    "nn": BELOW_TASKS | OUTER - {"grainlife.io"},
     **dict.fromkeys(WITHOUT_TORCH, BELOW_TASKS | OUTER | {"torch", "grainlife.survival"}),
 }
 PEERS = {"lifelines", "sksurv", "torchsurv", "glmnet", "skglm", "numpyro"}
