@@ -46,7 +46,8 @@ def too_high(estimator, plan, truth, rng):
     life = scale(plan.stresses) * SCATTER[truth].rvs(len(plan.stresses), random_state=rng)
     end = np.sort(life)[plan.stop_at_failure - 1] if plan.stop_at_failure else plan.run_out
     varies = len(set(plan.stresses)) > 1
-    tests, new = (pd.DataFrame({"stress": x}).iloc[:, :varies] for x in (plan.stresses, plan.asked))
+    columns = ["stress"] if varies else []
+    tests, new = (pd.DataFrame({"stress": x})[columns] for x in (plan.stresses, plan.asked))
     model = estimator.fit(
         tests,
         Lives(np.minimum(life, end), life <= end),
@@ -68,15 +69,17 @@ def cell(estimator, plan, truth, samples):
 def main():
     parser = arguments(__doc__)
     parser.add_argument("--samples", type=int, default=1000)
+    parser.add_argument("--plans", nargs="+", choices=[*PLANS, "Cox"], default=[*PLANS, "Cox"])
     options = parser.parse_args()
     samples = 1 if options.quick else options.samples
     warnings.simplefilter("ignore")
     print("S-N plans give two shares: at the lowest level, and between two levels.")
-    for name, plan in PLANS.items():
+    for name in (name for name in options.plans if name in PLANS):
+        plan = PLANS[name]
         cells = {f"{t} on {t}": cell(model, plan, t, samples) for t, model in RIGHT_MODEL.items()}
         cells |= {f"auto on {truth}": cell(Auto(), plan, truth, samples) for truth in SCATTER}
         print(name, cells, flush=True)
-    for name, plan in COX_PLANS.items():
+    for name, plan in COX_PLANS.items() if "Cox" in options.plans else ():
         cells = {f"Cox on {t}": cell(CoxLinear(), plan, t, samples) for t in RIGHT_MODEL}
         print(name, cells, flush=True)
 

@@ -33,10 +33,11 @@ def example_rows(view: View) -> tuple[pd.DataFrame, list[str]]:
     if not len(frame):
         return frame, []
     risk = model.risk(frame)
-    if len(frame.drop_duplicates()) <= 1 or not (np.ptp(risk) or model.only_bounded(frame).any()):
+    alike = frame.empty or len(frame.drop_duplicates()) == 1
+    if alike or not (np.ptp(risk) or model.only_bounded(frame).any()):
         return frame.iloc[:1], ["every specimen"]
-    if len(frame) <= 4:
-        return frame, [f"specimen {k + 1}" for k in range(len(frame))]
+    if len(frame) <= 4 or not np.ptp(risk):
+        return frame.head(4), [f"specimen {k + 1}" for k in range(min(len(frame), 4))]
     order = np.argsort(risk, kind="stable")
     picked = order[(np.array([0.9, 0.5, 0.1]) * (len(order) - 1)).round().astype(int)]
     names = ["high risk (90th percentile)", "median risk", "low risk (10th percentile)"]

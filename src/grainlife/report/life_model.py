@@ -31,6 +31,10 @@ def _rounded(value: float) -> str:
     return shown(float(f"{value:.3g}"))
 
 
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
 def _with_bounds(row: pd.Series, name: str) -> str:
     point, low, high = (row[f"{name}{end}"] for end in ("", "_low", "_high"))
     if np.isnan(low):
@@ -84,10 +88,9 @@ def what_was_read(job: Target, reading: Reading) -> None:
     else:
         lives = tested.tests.lives
         run_outs = lives.specimens - lives.failures
-        rows = "rows" if "entry" in roles else "tests"
-        job.say(
-            f"Read {lives.specimens} {rows}: {lives.failures} failures and {run_outs} run-outs."
-        )
+        rows = _counted(lives.specimens, "row" if "entry" in roles else "test")
+        results = f"{_counted(lives.failures, 'failure')} and {_counted(run_outs, 'run-out')}"
+        job.say(f"Read {rows}: {results}.")
         facts |= {"Failures": lives.failures, "Run-outs": run_outs}
         if lives.inspected.any():
             facts["Failures found at an inspection"] = lives[lives.inspected].failures

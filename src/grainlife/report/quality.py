@@ -25,8 +25,10 @@ def held_out_quality(job: Target, trained: Trained, answers: Answers) -> None:
     held_out, linear, tested = trained.held_out, trained.linear, answers.reading.tested
     job.report.section("Held-out quality")
     if held_out is None or tested is None:
-        job.say("There is no held-out figure: the table is too small to cross-validate.")
-        job.report.text("Too few rows to hold any out, so there is no held-out figure.")
+        job.say("There is no held-out figure: tests or failures are too few to cross-validate.")
+        job.report.text(
+            "Too few tests or failures to hold any out, so there is no held-out figure."
+        )
         return
     ours = held_out.metrics
     where = "on the test rows" if tested.held_out.any() else f"mean of {len(held_out.parts)} folds"

@@ -25,11 +25,13 @@ from grainlife.survival.parametric.regression import Prior, Regression
 from grainlife.survival.training_rows import TrainingRows
 
 # Scales of the natural logarithm of a ratio between two grades.
-SLOPE_SPREAD = 0.75
+SLOPE_SPREAD = 0.6
 LIFE_SPREAD = 2.5
 SIGMA_SPREAD = 0.5
 SIGMA_DEGREES = 3
 """Scatter gets a Student t prior: one laboratory's is far less than that of many together."""
+_OWN_SHARE = 0.1
+"""Of a plain fit's prior variance: what did nothing in the source may matter in the new grade."""
 _HELD = 1e-3
 """What is left of a spread where the source's value is kept."""
 
@@ -138,8 +140,12 @@ def _prior(source: ParametricModel, rows: TrainingRows, whole: Regression, freed
     prior, _ = effect_prior(whole, others)
     alone = np.diag(prior.precision)[others] ** -1
     variance = (SLOPE_SPREAD * means[~physical]) ** 2 + errors[~physical] ** 2
+    variance += _OWN_SHARE * alone
     variance = np.where(inherited[~physical], variance * freedom**2, alone)
-    prior = prior.with_columns(others, means[~physical], 1 / variance)
+    # An effect that the source hardly established is lent only in part.
+    signal = means[~physical] ** 2
+    lent = means[~physical] * signal / np.maximum(signal + errors[~physical] ** 2, 1e-300)
+    prior = prior.with_columns(others, lent, 1 / np.maximum(variance, 1e-12))
 
     # A slope that the source did not establish, with its right sign, stays free.
     stress = np.array([isinstance(one, Stress) for one in encoder.columns for _ in one.names], bool)

@@ -132,17 +132,19 @@ def _between_groups(
     regression: Regression, prior: Prior, mode: Minimum, count: int, rng: np.random.Generator
 ) -> np.ndarray:
     """Noise for what a jackknife over groups shows beyond the posterior's own covariance."""
-    lives, theta = regression.lives, mode.theta
+    lives, theta, total = regression.lives, mode.theta, regression.lives.weight.sum()
     if lives.groups < 2:
         return np.zeros((count, len(theta)))
     blocks = split_groups(lives, min(lives.groups, _MOST_BLOCKS), rng)
-    steps = []
+    steps, width = [], len(theta) - 1
     for block in np.unique(blocks):
         own = blocks == block
         _, gradient, hessian = regression.on(regression.x[own], lives[own]).derivatives(theta)
-        steps.append(np.linalg.solve(positive_definite(mode.hessian - hessian), gradient))
+        # Only in beta is the loss convex. A joint step without one group can run away.
+        rest = positive_definite((mode.hessian - hessian)[:width, :width])
+        in_sigma = gradient[-1] / mode.hessian[-1, -1] / (1 - lives.weight[own].sum() / total)
+        steps.append(np.append(np.linalg.solve(rest, gradient[:width]), in_sigma))
     moves = (np.array(steps) - np.mean(steps, axis=0)) * np.sqrt(1 - 1 / len(steps))
-    # One Newton step says little about sigma in a tiny table, and its own draws are wide there.
     moves[:, -1] = moves[:, -1].clip(-0.3, 0.3)
     root = np.linalg.cholesky(mode.hessian)
     values, vectors = np.linalg.eigh(root.T @ moves.T @ moves @ root)
