@@ -22,6 +22,7 @@ AGES = [154, 180, 200, 300]
 
 def priors():
     """Each is given to all six components."""
+    yield "default", None
     yield "weak", WeakPrior()
     for sd in (10, 1000):
         yield f"diffuse, slope sd {sd}", DiffusePrior(slope_sd=sd)

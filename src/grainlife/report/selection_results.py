@@ -40,7 +40,7 @@ def summarise(
     )
     shuffles = f"(p = {selection.p_value:.3f}, against shuffled results)"
     if selection.established:
-        job.say(f"{counted} {selected} Chance is unlikely to explain them all {shuffles}.")
+        job.say(f"{counted} Some factor matters {shuffles}. {selected}")
     elif selection.selected:
         job.say(f"No factor is established {shuffles}. {counted}")
         job.say(f"{selected} These are only leads to test: {listed(selection.selected, 20)}.")
