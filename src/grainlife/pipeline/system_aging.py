@@ -1,11 +1,11 @@
 """How a system and its parts decline with age, from tests at several ages."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from matplotlib.ticker import MaxNLocator
 
 from grainlife.monitor import Monitor
 from grainlife.pipeline.system_analysis import bounded_tally, checked_fit
@@ -15,6 +15,7 @@ from grainlife.systems import ReliabilityFit, ReliabilityModel, sweep_overlaps
 from grainlife.systems.curves import known_at
 
 _MOST_UNTESTED_GATES = 50
+_ROUND_STEPS = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,9 @@ def _round_ages(horizon: float) -> list[float]:
         raise InputError(
             "Every test is at age 0. Give the ages of interest, as in 'times=[10,20]'."
         )
-    return [float(f"{age:.12g}") for age in MaxNLocator(8).tick_values(0, horizon)]
+    decade = 10 ** math.floor(math.log10(horizon / 8))
+    step = next(size * decade for size in _ROUND_STEPS if size * decade >= horizon / 8)
+    return [float(f"{i * step:.12g}") for i in range(math.ceil(horizon / step - 1e-10) + 1)]
 
 
 def _row_warnings(bands: pd.DataFrame, oldest: float) -> list[str]:

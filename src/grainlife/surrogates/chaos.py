@@ -8,7 +8,7 @@ from grainlife.surrogates.base import Surrogate, is_auto
 from grainlife.surrogates.inputs import Inputs, checked_inputs
 from grainlife.surrogates.polynomials import Orthonormal, exponents, product_basis, term_count
 from grainlife.surrogates.regression import Regression
-from grainlife.surrogates.stepwise import Choice, choice_charges, improved
+from grainlife.surrogates.stepwise import Choice, improved
 
 MAX_DEGREE, MAX_CANDIDATES = 14, 5000
 _PATIENCE = 3
@@ -73,9 +73,7 @@ class PolynomialChaos(Surrogate):
         best, best_degree = Choice([]), 0
         for degree in self._degrees:
             terms = exponents(x.shape[1], degree)[1:]  # each degree's begin with the last one's
-            degrees = terms.sum(axis=1)
-            charges = choice_charges(1 + np.searchsorted(degrees, degrees, side="right"))
-            found = improved(best, product_basis(tables, terms), y, charges)
+            found = improved(best, product_basis(tables, terms), y, terms.sum(axis=1))
             if found is not best:
                 best, best_degree, self._terms = found, degree, terms[found.columns]
             if self._automatic and degree - best_degree >= _PATIENCE:

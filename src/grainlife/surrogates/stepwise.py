@@ -20,15 +20,16 @@ class Choice:
     """The error of the fit, with a charge for each coefficient and for each choice made."""
 
 
-def choice_charges(candidates: np.ndarray) -> np.ndarray:
-    """What it costs to pick one term from so many `candidates`.
+def _charges(degrees: np.ndarray) -> np.ndarray:
+    """What it costs to pick each term from all those up to its degree.
 
     The best of P useless terms lowers the score by about log P. The charge grows faster than that.
     """
+    candidates = 1 + np.searchsorted(degrees, degrees, side="right")
     return _CHARGE * np.maximum(np.log(candidates / _FREE_CANDIDATES), 0)
 
 
-def improved(best: Choice, basis: np.ndarray, y: np.ndarray, charges: np.ndarray) -> Choice:
+def improved(best: Choice, basis: np.ndarray, y: np.ndarray, degrees: np.ndarray) -> Choice:
     """A clearly better choice of columns than `best`, or `best` itself.
 
     Columns are added one at a time and then pruned, starting both from `best` and afresh.
@@ -37,10 +38,10 @@ def improved(best: Choice, basis: np.ndarray, y: np.ndarray, charges: np.ndarray
         best: a choice among the first columns.
         basis: (runs, candidates), orthonormal under the inputs' distributions.
         y: (runs,).
-        charges: (candidates,), from `choice_charges`.
+        degrees: (candidates,), in rising order.
     """
     centred, y = basis - basis.mean(axis=0), y - y.mean()
-    usable, runs = _distinct_columns(basis, centred), len(y)
+    usable, runs, charges = _distinct_columns(basis, centred), len(y), _charges(degrees)
     most = min(runs - 2, int(usable.sum()), MAX_KEPT)
     if most < usable.sum():  # among so many, some would fit the last few runs by chance
         most = min(most, max(int(_MOST_SHARE_OF_RUNS * runs), len(best.columns)))
@@ -48,7 +49,7 @@ def improved(best: Choice, basis: np.ndarray, y: np.ndarray, charges: np.ndarray
         return best
     for start in (best.columns, []) if best.columns else ([],):
         grown = _grown(centred, y, np.where(usable, charges, np.inf), start, most)
-        found = _pruned(centred, y, charges, grown)
+        found = _pruned(centred, y, degrees, grown)
         if found.score < best.score - _CLEAR_GAIN:
             best = found
     return best
@@ -94,18 +95,16 @@ def _grown(
     return taken
 
 
-def _pruned(centred: np.ndarray, y: np.ndarray, charges: np.ndarray, taken: list[int]) -> Choice:
+def _pruned(centred: np.ndarray, y: np.ndarray, degrees: np.ndarray, taken: list[int]) -> Choice:
     """Backward elimination: the best choice met while dropping columns one at a time."""
     q, r = np.linalg.qr(centred[:, taken])
     inverse = linalg.solve_triangular(r, np.eye(len(taken)))
     slopes, covariance = inverse @ (q.T @ y), inverse @ inverse.T
-    runs, total = len(y), y @ y
+    runs, total, charges = len(y), y @ y, _charges(degrees)
     unexplained = max(float(np.sum((y - q @ (q.T @ y)) ** 2)), 1e-24 * total)
     best, columns = Choice([]), np.array(taken)
     for size in range(len(taken), 0, -1):
-        # Terms that are small at the runs may be large elsewhere, and then the slopes show it.
-        explained = max(total - unexplained, runs * (slopes @ slopes))
-        score = _score(explained, unexplained, size, runs) + charges[columns].sum()
+        score = _score(slopes, degrees[columns], unexplained, runs) + charges[columns].sum()
         if score < best.score:
             best = Choice(columns.tolist(), score)
         losses = slopes**2 / np.maximum(np.diag(covariance), 1e-300)
@@ -117,8 +116,12 @@ def _pruned(centred: np.ndarray, y: np.ndarray, charges: np.ndarray, taken: list
     return best
 
 
-def _score(explained: float, unexplained: float, size: int, runs: int) -> float:
-    """Minus the log marginal likelihood, under the g-prior that suits the fit best."""
-    freedom = runs - size - 1
-    noise = unexplained / freedom
-    return (size * math.log(max(explained / size, noise)) + freedom * math.log(noise)) / 2
+def _score(slopes: np.ndarray, degrees: np.ndarray, unexplained: float, runs: int) -> float:
+    """About minus the log marginal likelihood, with the best prior variance for each degree.
+
+    Terms that are small at the runs and large elsewhere get large slopes, which this counts.
+    """
+    freedom = runs - len(slopes) - 1
+    noise, sizes = unexplained / freedom, np.bincount(degrees)
+    signals = runs * np.bincount(degrees, slopes**2) / np.maximum(sizes, 1)
+    return float(sizes @ np.log(np.maximum(signals, noise)) + freedom * math.log(noise)) / 2
