@@ -116,7 +116,7 @@ def main():
     parser.add_argument("--simulations", type=int, default=200)
     parser.add_argument("--designs", nargs="+", choices=DESIGNS, default=list(DESIGNS))
     parser.add_argument("--vague-about", choices=("system", "components"), default="system")
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seed", type=int, default=2, help="0 and 1 served to design the prior")
     args = parser.parse_args()
     cells = list(itertools.product(SYSTEMS, PROBABILITIES))[: 1 if args.quick else None]
     simulations = 2 if args.quick else args.simulations

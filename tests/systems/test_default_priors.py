@@ -105,7 +105,7 @@ def test_aging_shares_match_importance_sampling():
     shares = {name: AgingSystemShare(0.4, 0.6, 0.5, 0.3, may_rise=name == "c") for name in "abc"}
     rng, count = np.random.default_rng(0), 400_000
     level = logit(rng.beta(0.4, 0.6, (3, count)))
-    falls = rng.gamma(0.25, 6, count) * rng.lognormal(0, 0.75, (2, count))
+    falls = rng.gamma(0.25, 6, count) * rng.lognormal(0, 1.4, (2, count))
     falls = np.vstack([falls, 3 * rng.standard_normal(count)])
     level -= np.log(0.3 + 0.2 * np.exp(-falls / 2) + 0.5 * np.exp(-falls))
 

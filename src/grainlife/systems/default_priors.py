@@ -13,7 +13,7 @@ from grainlife.systems.priors import Constants, Prior
 from grainlife.systems.tree import FaultTree
 
 VAGUE_ABOUT = ("system", "components")
-_OWN_LOG_FALL_SD = 0.75
+_OWN_LOG_FALL_SD = 1.4
 _FREE_FALL_SD = 3.0
 _CLEAR_RISE = 2.33
 """Standard errors of the trend: a one-sided test at 1%."""
