@@ -115,6 +115,7 @@ def main():
     parser = arguments(__doc__)
     parser.add_argument("--simulations", type=int, default=200)
     parser.add_argument("--designs", nargs="+", choices=DESIGNS, default=list(DESIGNS))
+    parser.add_argument("--sizes", nargs="+", type=int, default=[3, 5, 10, 20])
     parser.add_argument("--vague-about", choices=("system", "components"), default="system")
     parser.add_argument("--seed", type=int, default=2, help="0 and 1 served to design the prior")
     args = parser.parse_args()
@@ -123,6 +124,8 @@ def main():
     print("Shares of simulations. With ages, each figure is that of the worst age.")
     for name in args.designs:
         for number, ((kind, size), probability) in enumerate(cells):
+            if size not in args.sizes:
+                continue
             tree = tree_of(kind, size)
             rows = plan(tree, probability, DESIGNS[name])
             found = cell(tree, rows, simulations, args.vague_about, [args.seed, number])
