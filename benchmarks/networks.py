@@ -75,7 +75,7 @@ def study(simulate, contenders, rows, repeats, trainer):
 
 def main():
     parser = arguments(__doc__)
-    parser.add_argument("--repeats", type=int, default=8)
+    parser.add_argument("--repeats", type=int, default=5)
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     if options.quick:

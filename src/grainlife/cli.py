@@ -28,6 +28,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         return USER_MISTAKE
+    except BrokenPipeError:  # the reader, such as head, has had enough
+        return SYSTEM_FAILURE
     except OSError as error:
         print(f"Error: {error}\n{_notes(error)}Check disk space and rights.", file=sys.stderr)
         return SYSTEM_FAILURE

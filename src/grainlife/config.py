@@ -98,6 +98,10 @@ def check_options(overrides: Sequence[str], config_dir: Path | None) -> None:
     for override in overrides:
         group, _, value = override.partition("=")
         known = options(group, config_dir)
+        if group == "network" and re.fullmatch(r"\[[^\]]*,[^\]]*\]", value):
+            raise InputError(
+                f"A fit has one network. Give one, or --multirun network={value[1:-1]}"
+            )
         for name in re.findall(r"[\w-]+", value) if re.fullmatch(r"[\w\[\], -]+", value) else []:
             if known and name not in known:
                 raise InputError(

@@ -129,6 +129,7 @@ def test_a_user_s_class_is_named_again_and_never_imported_unasked(command, refus
     [
         (["network=resnet"], "data.image"),
         (["features.trainable=true"], "data.image"),
+        (["network=[mlp,resnet]"], "one network"),
         (["network=absent.Net"], "cannot be imported"),
         (["network=own.Bowl", "+network.powr=1"], "powr"),
         (["network=own.Bowl", "+network.power=a"], "own.Bowl failed"),
