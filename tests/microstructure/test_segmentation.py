@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from PIL import Image
 from scipy import ndimage
 from skimage.filters import threshold_otsu
 
@@ -88,3 +89,41 @@ def test_structure_is_not_taken_for_a_bar():
     steels = [micrograph(np.random.default_rng(k), banding=1, size=96) / 255 for k in range(5)]
     for grey in (saturated, noiseless_bands, *steels):
         assert info_bar_rows(grey) == (0, 0)
+
+
+def spots(count, radius):
+    rng, (y, x) = np.random.default_rng(1), np.indices(TRUTH.shape)
+    centres = zip(rng.integers(0, 150, count), rng.integers(0, 200, count), strict=True)
+    return np.any([np.hypot(y - row, x - column) < radius for row, column in centres], axis=0)
+
+
+@pytest.mark.parametrize("level", [0, 1])
+@pytest.mark.parametrize("specks", [spots(1, 18), spots(25, 4)], ids=["one", "many"])
+def test_specks_and_pores_do_not_move_the_threshold(specks, level):
+    faint = 0.5 + 0.08 * TRUTH + 0.02 * NOISE
+    grey, rest = np.where(specks, level, faint), ~ndimage.binary_dilation(specks, iterations=2)
+    assert np.mean((Segmenter(ignore_specks=False)(grey) != TRUTH)[rest]) > 0.25
+    assert np.mean((Segmenter()(grey) != Segmenter()(faint))[rest]) < 0.01
+
+
+@pytest.mark.parametrize("level", [0.05, 0.9])
+@pytest.mark.parametrize("particles", [spots(2, 12), spots(25, 4)], ids=["few", "many"])
+def test_a_rare_phase_in_a_plain_matrix_is_no_speck(particles, level):
+    grey = np.where(particles, level, 0.5 + 0.03 * X) + 0.02 * NOISE
+    assert wrong(Segmenter(phase="bright" if level > 0.5 else "dark"), grey, particles) < 0.01
+
+
+def test_many_particles_on_the_side_asked_for_are_the_phase_in_a_mottled_matrix():
+    mottle, particles = ndimage.gaussian_filter(NOISE, 4), spots(25, 4)
+    grey = np.where(particles, 0.85, 0.4 + 0.3 * mottle) + 0.01 * NOISE
+    assert wrong(Segmenter(), grey, particles) < 0.01
+
+
+def test_without_specks_nothing_changes():
+    for grey in (CLEAN + 0.07 * NOISE, micrograph(np.random.default_rng(0), size=96)):
+        assert np.array_equal(Segmenter()(grey), Segmenter(ignore_specks=False)(grey))
+
+
+def test_a_real_dark_particle(real_data):
+    grey = np.array(Image.open(real_data / "phase_masks/nasa_super/images/spot7_180d_3.png"))
+    assert Segmenter()(grey).mean() == pytest.approx(0.52, abs=0.015)

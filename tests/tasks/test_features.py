@@ -62,6 +62,11 @@ def test_masks_are_matched_by_name(command, refusal, tmp_path):
         "images.denoise=-1",
         "images.crop=[1,2]",
         "images.page=0",
+        "images.ignore_boxes=[1,2]",
+        "images.unlabelled=red",
+        "images.save_masks=all",
+        "features.isotropic=2",
+        "data.scale_bar=0",
         "images.resample_to=0",
         "data.pixel_size=-2",
     ],
@@ -88,3 +93,24 @@ def test_real_instrument_files(command, real_data):
     }
     # As read off the scale bars: 5 µm is 89 pixels, and 200 nm is 17.
     assert files["um_per_pixel"].tolist() == pytest.approx([5 / 89, 0.2 / 17], rel=0.03)
+
+
+def test_a_threshold_is_said_to_be_unchecked_and_its_masks_can_be_used_again(command):
+    words = "task=features", f"data.images={STEELS}"
+    run = command(*words, "images.save_masks=true")
+    assert "threshold_unchecked" in run.metrics["warning_codes"] and "task=segment" in run.printed
+    again = command(*words, f"data.mask={run.out / 'masks'}")
+    assert again.csv("features.csv").equals(run.csv("features.csv"))
+    assert "threshold_unchecked" not in again.metrics["warning_codes"]
+    mask, tinted = (np.array(Image.open(run.out / x / "even_1.png")) for x in ("masks", "overlays"))
+    assert np.array_equal(tinted[..., 0] != tinted[..., 2], mask == 1)
+
+
+def test_a_scale_bar_of_stated_length_gives_the_pixel_size(command, tmp_path):
+    page = np.pad(np.array(Image.open(STEELS / "even_1.png")), [(0, 24), (0, 0)])
+    page[170:174, 60:140] = 255
+    Image.fromarray(page).save(tmp_path / "a.png")
+    words = f"data.images={tmp_path / 'a.png'}", "data.scale_bar=20", "features=stereology"
+    run = command("task=features", *words)
+    assert run.metrics["pixel_size"] == 0.25 and "measures 80 pixels" in run.printed
+    assert "Stereology" in run.report

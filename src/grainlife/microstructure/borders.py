@@ -44,6 +44,8 @@ def _some_columns(grey: np.ndarray) -> np.ndarray:
 
 def _bar_rows(grey: np.ndarray) -> int:
     span = float(grey.max() - grey.min())
+    if not np.median(np.ptp(grey, axis=1)):  # drawn stripes, whose rows are all bare
+        return 0
     if rows := bottom_bar_rows(grey, span):
         return rows
     # In a picture that was shrunk, lettering reaches the bar's edge, and the edge is smeared.

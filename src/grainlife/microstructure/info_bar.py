@@ -13,6 +13,9 @@ def info_bar_rows(grey: np.ndarray) -> tuple[int, int]:
     A bar is drawn, not measured: it has one exact background level that is rare in the picture,
     and it starts with a straight edge across the whole width.
 
+    Args:
+        grey: (rows, columns) of levels.
+
     >>> picture = np.random.default_rng(0).uniform(0.3, 0.7, (60, 80))
     >>> info_bar_rows(np.pad(picture, [(0, 10), (0, 0)]))
     (0, 10)

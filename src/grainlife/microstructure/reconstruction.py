@@ -20,6 +20,13 @@ def gibbs_sweeps(
 ) -> Iterator[np.ndarray]:
     """Sample the model: yield the image after each sweep of drawing every pixel in turn.
 
+    Args:
+        coefficients: in the order of the neighbourhood's `names`.
+        neighbourhood: the structure of the model.
+        start: (rows, columns) of 0 and 1.
+        sweeps: how many images to yield.
+        seed: the same seed gives the same images.
+
     >>> *_, image = gibbs_sweeps(np.array([-2.0, 0, 0]), Neighbourhood(1), np.zeros((200, 200)))
     >>> round(float(image.mean()), 2)  # sigmoid(-2)
     0.12
@@ -46,8 +53,19 @@ def annealing_sweeps(
 ) -> Iterator[np.ndarray]:
     """Swap pairs of pixels toward a high pseudo-likelihood, keeping the phase fraction of `start`.
 
-    Yields the image after each sweep of one proposal per pixel. The temperature falls
-    geometrically from the first of `temperatures` to the last. This does not sample the model.
+    Yields the image after each sweep of one proposal per pixel. This does not sample the model.
+
+    Args:
+        coefficients: in the order of the neighbourhood's `names`.
+        neighbourhood: the structure of the model.
+        start: (rows, columns) of 0 and 1.
+        sweeps: how many images to yield.
+        temperatures: the first and the last; it falls geometrically between them.
+        seed: the same seed gives the same images.
+
+    >>> *_, image = annealing_sweeps(np.array([-2.0, 1, 1]), Neighbourhood(1), np.eye(8), sweeps=3)
+    >>> int(image.sum())
+    8
     """
     image, couplings, logits = _field(coefficients, neighbourhood, start)
     hot, cold = (check_number("temperatures", value, 0, strict=True) for value in temperatures)

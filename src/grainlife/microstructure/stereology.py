@@ -69,7 +69,7 @@ def stereology(
         """None can be known to be longer than the picture."""
         return min(2 * share / boundaries, longest) if boundaries else longest * (share > 0)
 
-    diameters, weights = _particles(phases)
+    diameters, weights = _particles(phases, valid)
     ninety = np.quantile(diameters, 0.9, weights=weights, method="inverted_cdf") if fraction else 0
     return Stereology(
         intercept_um=passage(fraction, sum(crossings) / 4),
@@ -86,7 +86,7 @@ def stereology(
     )
 
 
-def _particles(phases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _particles(phases: np.ndarray, valid: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
     """Diameters in pixels, and how many particles each stands for.
 
     One that the edge cuts has no known size. A large one is cut more often, so each whole one is
@@ -99,6 +99,9 @@ def _particles(phases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return np.empty(0), np.empty(0)
     starts, stops, sides = boxes[..., 0], boxes[..., 1], np.array(phases.shape)
     whole = ((starts > 0) & (stops < sides)).all(axis=1) & (areas >= _LEAST_AREA)
+    if valid is not None:  # ignored pixels cut particles as the edge does
+        cut = objects[ndimage.binary_dilation(~valid)]
+        whole[cut[cut > 0] - 1] = False
     diameters = 2 * np.sqrt(areas / math.pi)
     if not whole.any():  # bands, or a network: all that can be told is what lies in the picture
         return diameters, np.ones(len(areas))

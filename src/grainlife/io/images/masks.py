@@ -209,7 +209,10 @@ def _nearest_painted(places: np.ndarray, shades: np.ndarray, counts: np.ndarray)
 
 
 def _has_soft_edges(levels: np.ndarray, solid: np.ndarray, counts: np.ndarray) -> bool:
-    """Black and white, with a few stray greys between."""
+    """Black and white, with ripples round both or a few stray greys between."""
+    near_white = (levels > 255 - _APART) & (levels <= 255)
+    if near_white.sum() > 2 and (near_white | (levels < _APART)).all():
+        return True
     is_binary = levels[solid].tolist() == [0, 255] and (levels[~solid] > MAX_CLASSES).all()
     return bool(is_binary and np.sum(~solid) > 1 and counts[~solid].sum() < 0.1 * counts.sum())
 
