@@ -24,8 +24,9 @@ NOISE = np.random.default_rng(0)
 CHANGES = {
     "none": lambda grey: grey,
     "darker, flatter, gamma 1.5": lambda grey: 0.05 + 0.6 * grey**1.5,
-    "blur of 1 pixel, noise": lambda grey: ndimage.gaussian_filter(grey, 1)
-    + NOISE.normal(0, 0.02, grey.shape),
+    "blur of 1 pixel, noise": lambda grey: (
+        ndimage.gaussian_filter(grey, 1) + NOISE.normal(0, 0.02, grey.shape)
+    ),
 }
 
 
@@ -61,7 +62,7 @@ def one_split(
     for change, rows in full.items():
         rows, models = rows[~training].reset_index(drop=True), {"source_only": model}
         for name in ("coral", "mmd") if match else ():
-            transfer = Transfer(strategy=name, draws=0)
+            transfer = Transfer(strategy=name, draws=40)
             models[name] = transfer.fit(model, rows, source=source, validate=False).model
         for name, one in models.items():
             brier = Validation(rows, held_out, [(one, np.arange(len(rows)))]).ibs
@@ -76,7 +77,9 @@ def main() -> None:
     folder = real_data() / "uhcs"
     table = pd.read_csv(folder / "specimens.csv").query("magnification == '1964X'")
     table, side, shuffles = (table[:24], 64, 1) if quick else (table, None, 3)
-    kinds = {"imaging": imaging_statistics} | {name: extractor(name) for name in ("default", "pretrained")}
+    kinds = {"imaging": imaging_statistics} | {
+        name: extractor(name) for name in ("default", "pretrained")
+    }
     values = {name: {change: [] for change in CHANGES} for name in kinds}
     for path in table["image"]:
         original = read_page(inspect_image(folder / path)).grey[:side, :side]
@@ -96,7 +99,9 @@ def main() -> None:
                 found = one_split(own, table, training, match=match)
                 records += [{"features": name} | record for record in found]
     groups = pd.DataFrame(records).groupby(["features", "change", "strategy"], sort=False)
-    print(f"Held-out concordance and integrated Brier score\n{groups.agg(['mean', 'sem']).round(3)}")
+    print(
+        f"Held-out concordance and integrated Brier score\n{groups.agg(['mean', 'sem']).round(3)}"
+    )
 
 
 if __name__ == "__main__":

@@ -24,7 +24,9 @@ def signs(grey: np.ndarray, phase: str) -> dict[str, float]:
     """Each is larger when the threshold should be less trusted."""
     cut = Segmenter(phase=phase).cut(grey)
     phases, margin = cut.phases, cut.margin
-    within = np.mean(np.square(margin - np.where(phases, margin[phases].mean(), margin[~phases].mean())))
+    within = np.mean(
+        np.square(margin - np.where(phases, margin[phases].mean(), margin[~phases].mean()))
+    )
     return {
         "fraction": phases.mean(),
         "no valley at the threshold": cut.height,
@@ -56,11 +58,16 @@ def main() -> None:
     for name, image, mask in (index[:38:37] if quick else index)[["set", "image", "mask"]].values:
         grey, truth = (np.array(Image.open(folder / path)) for path in (image, mask))
         found = signs(grey / 255, "dark" if name == "nasa_super" else "bright")
-        records.append({"set": name, "error": abs(found.pop("fraction") - np.mean(truth > 0))} | found)
+        records.append(
+            {"set": name, "error": abs(found.pop("fraction") - np.mean(truth > 0))} | found
+        )
         shifts.append(moved(grey / 255, rng))
     table = pd.DataFrame(records)
     large = table.pop("error") > LARGE
-    print(f"Large errors: {large.sum()} of {len(large)};", large.groupby(table.pop("set")).sum().to_dict())
+    print(
+        f"Large errors: {large.sum()} of {len(large)};",
+        large.groupby(table.pop("set")).sum().to_dict(),
+    )
     for sign in table if large.nunique() > 1 else []:
         alarms, hits, _ = roc_curve(large, table[sign])
         best = np.argmax(hits - alarms)
