@@ -129,12 +129,13 @@ def otsu(images: pd.DataFrame) -> list[dict]:
 def main() -> None:
     parser = arguments(__doc__)
     parser.add_argument("--lessons", nargs="*", default=list(LESSONS), choices=list(LESSONS))
+    parser.add_argument("--draws", type=int, default=3, help="of the images to learn from")
     options = parser.parse_args()
     folder = real_data() / "phase_masks"
     index = pd.read_csv(folder / "index.csv")
     for column in ("image", "mask"):
         index[column] = [folder / name for name in index[column]]
-    draws, steps, lessons = 3, STEPS, options.lessons
+    draws, steps, lessons = options.draws, STEPS, options.lessons
     if options.quick:
         index, draws, steps, lessons = index.head(3), 1, 2, ["1 mask"]
     for name, images in index.groupby("set"):

@@ -66,6 +66,7 @@ def test_masks_are_matched_by_name(command, refusal, tmp_path):
         "images.unlabelled=red",
         "images.save_masks=all",
         "features.isotropic=2",
+        "features.trainable=true",
         "data.scale_bar=0",
         "images.resample_to=0",
         "data.pixel_size=-2",

@@ -57,16 +57,17 @@ def _beyond(
     grey: np.ndarray, smooth: np.ndarray, edge: float, width: float, side: str
 ) -> Outliers | None:
     """Objects above the `edge` of a bulk of this `width`, and not merely the tail of a phase."""
-    if not width:
+    end = grey.max()
+    if not width or end <= edge + _NEAR * width / 2:
         return None
     objects, areas = _objects(smooth > edge + _NEAR * width)
     far = np.bincount(objects[grey > edge + _FAR * width], minlength=len(areas)) / areas
     chosen = (far > 0.5) | ((areas > _LARGE * grey.size) & (far > 0.1))
     chosen[0] = False
-    found, end = chosen[objects], grey.max()
+    found = chosen[objects]
     clipped = bool(found.any() and np.mean(grey[found] == end) > _MOSTLY)
     # Where a phase reaches the end of the scale too, it does so in points, and specks in plateaus.
-    if end > edge + _NEAR * width / 2 and np.sum(grey == end) > _LEAST_PLATEAU:
+    if np.sum(grey == end) > _LEAST_PLATEAU:
         plateaus, areas = _objects(grey == end)
         wide = np.append(False, areas[1:] > _LEAST_PLATEAU)
         if areas[wide].sum() > _MOSTLY * areas[1:].sum():

@@ -73,7 +73,7 @@ def show_segmentations(features: ImageFeatures, job: Target, *, save_masks: bool
         )
     _show_stereology(features, job)
     if save_masks or features.save_masks:
-        write_masks(features, job.folder)  # type: ignore[attr-defined]
+        write_masks(features, job.folder)
         job.say("Each image's mask is in masks/, and its overlay in overlays/.")
 
 

@@ -26,7 +26,7 @@ def run(cfg: DictConfig, job: Job) -> None:
         if table is None:
             raise InputError("data.label names a column, so give data.table and data.image.")
         labels = table.categories(table.column(cfg.data.label, "data.label"))
-    settings = ImageSettings(section(cfg, "images"), section(cfg, "features"), cfg.seed)
+    settings = ImageSettings(section(cfg, "images"), section(cfg, "features"), cfg.seed).frozen()
     features = image_features(rows, settings, skip_bad=True, monitor=job)
     clusters, scaled = k_means(features.frame.to_numpy(), count, cfg.seed)
 

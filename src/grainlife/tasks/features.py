@@ -12,7 +12,7 @@ from grainlife.report.image_features import record_images, show_couplings, show_
 
 def run(cfg: DictConfig, job: Job) -> None:
     rows, _ = folder_or_table_rows(cfg.data)
-    settings = ImageSettings(section(cfg, "images"), section(cfg, "features"), cfg.seed)
+    settings = ImageSettings(section(cfg, "images"), section(cfg, "features"), cfg.seed).frozen()
     features = image_features(rows, settings, skip_bad=True, monitor=job)
 
     frame = features.frame.drop(columns="phase_fraction", errors="ignore")

@@ -27,7 +27,7 @@ def run(cfg: DictConfig, job: Job) -> None:
     options["levels"] = None if cfg.levels == "auto" else cfg.levels
     if not cfg.features.get("autologistic"):
         raise InputError("Reconstruction needs features=autologistic.")
-    settings = ImageSettings(section(cfg, "images"), section(cfg, "features"), cfg.seed)
+    settings = ImageSettings(section(cfg, "images"), section(cfg, "features"), cfg.seed).frozen()
     features = image_features(
         folder_or_table_rows(cfg.data)[0], settings, skip_bad=True, monitor=job
     )

@@ -76,6 +76,11 @@ def of_segmenter(taught: Taught, uncertainty: float, pixel_size: float | None) -
             "set data.pixel_size"
         )
         found.append(Finding("segmenter_scale_unknown", message))
+    if pixel_size and not taught.pixel_size:
+        message = (
+            "the segmenter was taught at no set pixel size, so the image was not matched to it"
+        )
+        found.append(Finding("segmenter_scale_unknown", message))
     return tuple(found)
 
 

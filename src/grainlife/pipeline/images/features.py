@@ -86,6 +86,12 @@ class ImageSettings:
     features: dict[str, Any]
     seed: int = 0
 
+    def frozen(self) -> "ImageSettings":
+        """These settings, for work that has no lives to train the features on."""
+        if self.features.get("trainable") is True:
+            raise InputError("features.trainable=true learns from lives, so it needs task=fit.")
+        return self
+
 
 def image_features(
     rows: list[ImageRow],
@@ -147,7 +153,9 @@ def image_features(
     training = [source for source in training if source in files] or list(files)
     by_file = _file_values(files, extractor)
     if not wide:
-        by_file = _reduced(by_file, extractor, None if state else [s in training for s in files])
+        chosen = set(training)
+        learnt_from = [source in chosen for source in files]
+        by_file = _reduced(by_file, extractor, None if state else learnt_from)
     values = dict(zip(files, by_file.to_numpy(), strict=True))
     means = [np.mean([values[source] for source in row.sources], axis=0) for row in kept]
     frame = pd.DataFrame(means, columns=by_file.columns)

@@ -4,49 +4,36 @@ The segmenter is a committee of three. Each member is kept from one third of the
 scored there, so the held-out figures need no further training.
 """
 
-import math
 from collections.abc import Collection, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from grainlife.io.images.files import resized_labels
 from grainlife.io.images.legend import UNLABELLED, Legend
 from grainlife.io.images.masks import read_mask
 from grainlife.io.images.rows import ImageRow, Source
-from grainlife.microstructure.agreement import fraction_error, iou
 from grainlife.monitor import Monitor
 from grainlife.pipeline.images.batch import Batch
-from grainlife.pipeline.images.cropping import zoomed
-from grainlife.pipeline.images.labelling import LABEL_KEYS, Labelling
-from grainlife.pipeline.images.micrograph import size_ratio
+from grainlife.pipeline.images.examples import Example, read_examples
+from grainlife.pipeline.images.held_out import (
+    MEMBERS,
+    by_specimen,
+    cross_predicted,
+    member_folds,
+    score_table,
+    warn_of_lone_classes,
+)
+from grainlife.pipeline.images.labelling import LABEL_KEYS
 from grainlife.pipeline.images.preparation import Preparation
 from grainlife.problems import InputError, check_count, listed, notice, warn
 
 if TYPE_CHECKING:
     from grainlife.microstructure.learnt import LearntSegmenter
 
-MEMBERS, STEPS = 3, 800
-_WHOLE = 0.9
-"""With less of an image labelled, its labels are scribbles, which tell no phase fraction."""
+STEPS = 800
 _POOR_IOU = 0.6
-
-
-@dataclass(frozen=True)
-class Example:
-    """One page with labels, at the pixel size of the segmenter."""
-
-    name: str
-    specimen: int
-    """The row that it belongs to. A row's pages are held out together."""
-    grey: np.ndarray
-    labels: np.ndarray
-    """Places in the legend, or `UNLABELLED`."""
-    valid: np.ndarray | None
-    white: float
 
 
 @dataclass(frozen=True)
@@ -96,13 +83,13 @@ def teach_segmenter(
         size = _settle(batch, [source for _, source in training])
     assert preparation.labelling is not None
     labelling = preparation.labelling
-    examples, tests = (_examples(batch, sources, size) for sources in (training, tested))
+    examples, tests = (read_examples(batch, sources, size) for sources in (training, tested))
 
     held_out: str | None = "test" if tests else None
     if preparation.taught:
         network, state = preparation.taught.network, preparation.taught.state
     else:
-        folds = _folds(examples)
+        folds = member_folds(examples)
         network = _trained(examples, folds, len(labelling.legend.numbers), steps, seed, monitor)
         state = {
             "legend": asdict(labelling.legend),
@@ -114,10 +101,10 @@ def teach_segmenter(
         }
     found = [network(example.grey, example.valid).classes for example in tests]
     if examples and not tests:
-        held_out = "images" if _by_specimen(examples) else "strips"
-        found = [_cross_predicted(network, x, own) for x, own in zip(examples, folds, strict=True)]
-        _warn_of_lone_classes(examples, folds, labelling.legend)
-    scores, side = _scores(tests or examples, found, preparation, labelling)
+        held_out = "images" if by_specimen(examples) else "strips"
+        found = [cross_predicted(network, x, own) for x, own in zip(examples, folds, strict=True)]
+        warn_of_lone_classes(examples, folds, labelling.legend)
+    scores, side = score_table(tests or examples, found, preparation)
     lesson = Lesson(state, scores, held_out, side, len(examples))
     _warn_of_scores(lesson)
     return lesson
@@ -156,77 +143,6 @@ def _settle(batch: Batch, sources: list[Source]) -> float | None:
     return preparation.pixel_size
 
 
-def _examples(batch: Batch, sources: list[tuple[int, Source]], size: float | None) -> list[Example]:
-    examples, preparation = [], batch.preparation
-    for specimen, source in sources:
-        micrograph = batch.usable[source]
-        for number in preparation.pages(micrograph):
-            try:
-                picture = preparation.picture(micrograph, number)
-                with preparation.naming(micrograph, number, picture.margins):
-                    grey = zoomed(picture.grey, size_ratio(micrograph.pixel_size, size))
-                    assert picture.labels is not None
-                    labels, valid = resized_labels(picture.labels, *grey.shape), picture.valid
-                    if valid is not None:
-                        valid = resized_labels(valid, *grey.shape)
-                        labels[~valid] = UNLABELLED
-                    _check_example(grey, labels, micrograph.file.pages)
-            except InputError as error:
-                batch.refuse(source, error)
-            name = source.path.name + (f", page {number + 1}" if micrograph.file.pages > 1 else "")
-            for doubt in picture.doubts:
-                warn(f"In {name}, {doubt.message}.", code=doubt.code)
-            if (labels != UNLABELLED).any():
-                examples.append(Example(name, specimen, grey, labels, valid, picture.white))
-    _warn_of_masks(examples, preparation)
-    return examples
-
-
-def _check_example(grey: np.ndarray, labels: np.ndarray, pages: int) -> None:
-    """A stack may be labelled on some pages only."""
-    if grey.min() == grey.max():
-        raise InputError("The image is blank: every pixel has the same grey level.")
-    if pages == 1 and np.sum(labels != UNLABELLED) < MEMBERS:
-        raise InputError("The mask labels nothing. Paint the classes, or leave its cell blank.")
-
-
-def _warn_of_masks(examples: list[Example], preparation: Preparation) -> None:
-    assert preparation.labelling is not None
-    if plain := [x.name for x in examples if x.labels.min() == x.labels.max()]:
-        warn(
-            f"The mask of {listed(plain, most=4)} gives the whole image one class. If it was "
-            "saved before it was painted, leave it out.",
-            code="one_class_mask",
-        )
-    shares = [np.mean(x.labels == 0) for x in examples]
-    first, *others = preparation.labelling.legend.numbers
-    unnamed = preparation.settings["unlabelled"] is None and first == 0 and len(others) > 1
-    if unnamed and shares and min(shares) > _WHOLE:
-        warn(
-            f"Class 0 covers over {_WHOLE:.0%} of each mask. If the masks are scribbles, and 0 "
-            "means no label as in ilastik and napari, set images.unlabelled=0.",
-            code="scribbles_suspected",
-        )
-
-
-def _by_specimen(examples: list[Example]) -> bool:
-    return len({example.specimen for example in examples}) >= MEMBERS
-
-
-def _folds(examples: list[Example]) -> list[np.ndarray]:
-    """For each example, the member that each pixel is kept from; it broadcasts to the labels."""
-    if _by_specimen(examples):
-        specimens = np.unique([example.specimen for example in examples], return_inverse=True)[1]
-        return [np.array(specimen % MEMBERS) for specimen in specimens]
-    folds = []
-    for example in examples:  # strips across the longer side, with equally many labels
-        axis = int(example.labels.shape[0] >= example.labels.shape[1])
-        counts = np.sum(example.labels != UNLABELLED, axis=axis, keepdims=True)
-        before = np.cumsum(counts).reshape(counts.shape) - counts
-        folds.append(np.minimum(MEMBERS * before // counts.sum(), MEMBERS - 1))
-    return folds
-
-
 def _trained(
     examples: list[Example],
     folds: list[np.ndarray],
@@ -255,70 +171,6 @@ def _trained(
         return train_committee(
             images, labels, members, classes=classes, steps=steps, seed=seed, watch=watch
         )
-
-
-def _cross_predicted(network: "LearntSegmenter", example: Example, folds: np.ndarray) -> np.ndarray:
-    """Each pixel's class, from the member that never saw its label."""
-    classes = np.zeros(example.labels.shape, dtype=np.uint8)
-    for member in np.unique(folds).tolist():
-        found = network(example.grey, example.valid, member=member).classes
-        classes = np.where(folds == member, found, classes)
-    return classes
-
-
-def _warn_of_lone_classes(examples: list[Example], folds: list[np.ndarray], legend: Legend) -> None:
-    for place, name in enumerate(legend.names):
-        members = {
-            member
-            for example, own in zip(examples, folds, strict=True)
-            for member in np.unique(
-                np.broadcast_to(own, example.labels.shape)[example.labels == place]
-            )
-        }
-        if len(members) < 2:
-            warn(
-                f"Class {name} is marked in one {'image' if _by_specimen(examples) else 'strip'} "
-                "only. Where that is held out, training never saw the class, so its IoU is 0 and "
-                "the segmenter is unchecked on it. Mark it in other places too.",
-                code="class_in_one_fold",
-            )
-
-
-def _scores(
-    examples: list[Example], found: list[np.ndarray], preparation: Preparation, labelling: Labelling
-) -> tuple[pd.DataFrame, str]:
-    """The threshold is given whichever of its sides agrees better with the masks."""
-    records = []
-    for example, classes in zip(examples, found, strict=True):
-        scored = labelling.is_measured(example.labels)
-        if not scored.any():
-            continue
-        truth, labelled = labelling.is_phase(example.labels[scored]), example.labels != UNLABELLED
-        rivals = {"": labelling.is_phase(classes[scored])}
-        with suppress(InputError):  # a threshold may find a single phase
-            own = preparation.threshold(example.white).cut(example.grey, example.valid).phases
-            rivals |= {"threshold_": own[scored], "other_": ~own[scored]}
-        record: dict[str, Any] = {"image": example.name, "labelled": labelled.mean()}
-        whole = labelled.sum() > _WHOLE * (
-            labelled.size if example.valid is None else example.valid.sum()
-        )
-        for prefix in ("", "threshold_", "other_"):
-            phase = rivals.get(prefix)
-            record[f"{prefix}iou"] = math.nan if phase is None else iou(phase, truth)
-            known = whole and phase is not None
-            record[f"{prefix}fraction_error"] = (
-                fraction_error(rivals[prefix], truth) if known else math.nan
-            )
-        for place, number in enumerate(labelling.legend.numbers):
-            record[f"class{number}_iou"] = iou(
-                classes[labelled] == place, example.labels[labelled] == place
-            )
-        records.append(record)
-    scores, side = pd.DataFrame(records), preparation.settings["phase"]
-    if records and scores["other_iou"].mean() > scores["threshold_iou"].mean():
-        side = "dark" if side == "bright" else "bright"
-        scores[["threshold_iou", "threshold_fraction_error"]] = scores.filter(like="other_")
-    return scores.drop(columns=scores.filter(like="other_").columns), side
 
 
 def _warn_of_scores(lesson: Lesson) -> None:
