@@ -47,7 +47,9 @@ def test_python_and_the_command_share_an_image_checkpoint(command, tests, tmp_pa
 
     ours.save("ours.ckpt")
     words = ("checkpoint=ours.ckpt", "data.table=t.csv")
-    same_predictions(ours.predict(rows), command("task=predict", *words))
+    predicted = command("task=predict", *words, "images.save_masks=true")
+    same_predictions(ours.predict(rows), predicted)
+    assert len(list(predicted.out.glob("masks/*.png"))) == 8
     tuned = command("task=finetune", *words, "transfer.epochs=5")
     same_predictions(ours.finetune(rows, transfer={"epochs": 5}).predict(rows), tuned)
 

@@ -13,3 +13,5 @@ times: null      # [t1,t2] for the reliability columns; null takes three round t
 level: null      # of the two-sided intervals; null takes the checkpoint's
 percents: null   # B-lives beyond B10, such as [1,2.3]; null takes the checkpoint's
 keep_rows: true  # pass the source's rows on to the new checkpoint
+images:
+  save_masks: false  # true writes masks/ and overlays/, with a file for every image

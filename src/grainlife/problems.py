@@ -14,7 +14,12 @@ Progress = Callable[[int, int], None]
 
 
 class InputError(ValueError):
-    """A user's mistake. The message names the place, the cause and the fix."""
+    """A user's mistake. The message names the place, the cause and the fix.
+
+    >>> check_choice("data.missing", "skip", ["impute", "drop"])
+    Traceback (most recent call last):
+    grainlife.problems.InputError: data.missing is 'skip'. Use one of: impute, drop.
+    """
 
 
 @dataclass(frozen=True)

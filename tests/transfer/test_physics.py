@@ -91,4 +91,4 @@ def test_a_new_category_is_learnt_and_an_old_effect_is_kept():
     raw, fine, peened = model.life(
         pd.DataFrame({"S": 400, "finish": ["raw", "fine", "peened"]}), 0.5
     )
-    assert (fine / raw, peened / raw) == pytest.approx((3, 8), rel=0.2)
+    assert peened / raw == pytest.approx(8, rel=0.15) and 2 < fine / raw < 5

@@ -32,7 +32,7 @@ def fit_report(job: Target, fitted: Fitted) -> None:
     life_model.the_predictions(job, answers, fitted=True)
 
 
-def finetune_report(job: Target, tuned: FineTuned, *, chosen: bool) -> None:
+def finetune_report(job: Target, tuned: FineTuned, *, chosen: bool, save_masks: bool) -> None:
     """`chosen` says that the strategy was left to the run."""
     answers, view = tuned.answers, view_of(tuned.answers)
     job.report.title = f"A life model for a new grade: {answers.reading.specimens.table.path.name}"
@@ -45,11 +45,13 @@ def finetune_report(job: Target, tuned: FineTuned, *, chosen: bool) -> None:
     transfer.before_and_after(job, tuned.source, view)
     transfer.the_difference(job, tuned)
     reliability_section(job, view)
-    _micrographs(job, answers)
+    _micrographs(job, answers, save_masks=save_masks)
     life_model.the_predictions(job, answers, fitted=answers.reading.tested is not None)
 
 
-def prediction_report(job: Target, answers: Answers, checkpoint_name: str) -> None:
+def prediction_report(
+    job: Target, answers: Answers, checkpoint_name: str, *, save_masks: bool
+) -> None:
     view, table = view_of(answers), answers.reading.specimens.table
     job.report.title = f"Life predictions: {table.path.name}"
     job.say(f"Predicted {len(table)} rows with {checkpoint_name} ({answers.model.facts['model']}).")
@@ -57,7 +59,7 @@ def prediction_report(job: Target, answers: Answers, checkpoint_name: str) -> No
     _stress_and_life(job, view)
     life_model.the_strengths(job, answers)
     reliability_section(job, view)
-    _micrographs(job, answers)
+    _micrographs(job, answers, save_masks=save_masks)
 
 
 def _stress_and_life(job: Target, view: View) -> None:
@@ -66,8 +68,8 @@ def _stress_and_life(job: Target, view: View) -> None:
     sn_section(job, view)
 
 
-def _micrographs(job: Target, answers: Answers) -> None:
+def _micrographs(job: Target, answers: Answers, *, save_masks: bool = False) -> None:
     if answers.reading.images is not None:
         from grainlife.report.image_features import show_segmentations
 
-        show_segmentations(answers.reading.images, job)
+        show_segmentations(answers.reading.images, job, save_masks=save_masks)

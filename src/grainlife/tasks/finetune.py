@@ -7,10 +7,12 @@ from grainlife.job import Job
 from grainlife.life_runs import asked_in, checkpoint_in, training_for, write_answers
 from grainlife.pipeline.fine_tuning import TuningSettings, finetune_table
 from grainlife.pipeline.settings import settings_from
+from grainlife.problems import check_choice
 from grainlife.transfer import Transfer
 
 
 def run(cfg: DictConfig, job: Job) -> None:
+    save_masks = check_choice("images.save_masks", cfg.images.save_masks, (True, False))
     settings = TuningSettings(
         transfer=settings_from(Transfer, "transfer", section(cfg, "transfer")),
         training=training_for(cfg, job),
@@ -23,4 +25,4 @@ def run(cfg: DictConfig, job: Job) -> None:
 
     from grainlife.report.life_reports import finetune_report
 
-    finetune_report(job, tuned, chosen=settings.transfer.strategy == "auto")
+    finetune_report(job, tuned, chosen=settings.transfer.strategy == "auto", save_masks=save_masks)

@@ -8,9 +8,11 @@ from grainlife.config import section
 from grainlife.job import Job
 from grainlife.life_runs import asked_in, checkpoint_in, write_answers
 from grainlife.pipeline.prediction import predict_table
+from grainlife.problems import check_choice
 
 
 def run(cfg: DictConfig, job: Job) -> None:
+    save_masks = check_choice("images.save_masks", cfg.images.save_masks, (True, False))
     answers = predict_table(checkpoint_in(cfg), section(cfg, "data"), asked_in(cfg), job)
     write_answers(answers, job, save_model=False)
     warned = answers.predictions["warning"].ne("")
@@ -18,4 +20,4 @@ def run(cfg: DictConfig, job: Job) -> None:
 
     from grainlife.report.life_reports import prediction_report
 
-    prediction_report(job, answers, Path(cfg.checkpoint).name)
+    prediction_report(job, answers, Path(cfg.checkpoint).name, save_masks=save_masks)

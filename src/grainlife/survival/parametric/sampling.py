@@ -150,5 +150,5 @@ def _between_groups(
     values, vectors = np.linalg.eigh(root.T @ moves.T @ moves @ root)
     excess = np.linalg.solve(root.T, vectors * np.sqrt(np.maximum(values - 1, 0)))
     # Where most groups hold one test, the excess is mostly the jackknife's own noise.
-    shared = 1 - lives.groups / len(lives)
+    shared = min(len(lives) / lives.groups - 1, 1.0)
     return np.sqrt(shared) * rng.standard_normal((count, len(theta))) @ excess.T
