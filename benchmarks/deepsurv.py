@@ -8,7 +8,7 @@ import pandas as pd
 import torch
 from common import arguments, real_data
 
-from grainlife.survival import CoxLinear, CoxMLP, Lives, concordance
+from grainlife.survival import Auto, CoxLinear, CoxMLP, Lives, concordance
 from grainlife.survival.likelihoods.discrete import pycox_loss
 
 PUBLISHED = {"metabric": 0.643, "support": 0.618, "gbsg": 0.668}
@@ -41,7 +41,10 @@ def pycox_risk(train, test, seed):
 def ours(estimator):
     def risk(train, test, seed):
         lives = Lives(train["time"], train["event"])
-        return estimator.fit(train.filter(regex="^x"), lives, seed=seed).risk(test)
+        model = estimator.fit(train.filter(regex="^x"), lives, seed=seed)
+        if "choice" in model.facts and len(train) > 200:
+            print(f"seed {seed}: auto chose {model.facts['model']}", flush=True)
+        return model.risk(test)
 
     return risk
 
@@ -52,7 +55,7 @@ def main():
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     contenders = {
-        "default": ours(CoxMLP(draws=0)),
+        "default": ours(Auto(draws=0)),
         "one network": ours(CoxMLP(draws=0, networks=1, penalty=0.001)),
         "pycox": pycox_risk,
         "linear Cox": ours(CoxLinear(draws=0)),
