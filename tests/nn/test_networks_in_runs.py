@@ -99,7 +99,7 @@ def test_a_network_that_learns_noise_by_heart_narrows_no_interval(bowl):
     options = {"model": QUICK_MODEL, "trainer": {"max_epochs": 10}, "folds": 2}
     model = grainlife.fit(noise[:100], time="t", network=network, **options)
     early = noise["t"][100:].to_numpy() < model.predict(noise[100:])["b10_life"]
-    assert early.mean() < 0.2 and model.metrics["c_index"] < 0.62
+    assert early.mean() < 0.17 and model.metrics["c_index"] < 0.62
 
 
 def test_a_user_s_class_is_named_again_and_never_imported_unasked(command, refusal, bowl):

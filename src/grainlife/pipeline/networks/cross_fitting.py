@@ -5,6 +5,7 @@ curves too steep and intervals too narrow.
 """
 
 import copy
+import gc
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -34,6 +35,7 @@ from grainlife.survival.training_rows import TrainingRows
 _CURVES = {"train/loss": "loss/train", "val/loss": "loss/held_out"}
 _CURVES |= {"val/c_index": "concordance/held_out"}
 _MOST_ROWS_TO_START_ON = 500
+_MANY_WEIGHTS = 10**6
 _ROUNDING = 1e-4
 """A share of the scores' spread. Below it, what is left of them is rounding error."""
 
@@ -67,6 +69,8 @@ def cross_fit(
     for k in range(count):
         with _seeded(int(rng.integers(2**31))), blamed_on(plan.design):
             trained = _train(plan, rows, tiles, folds == k, _watching(training, k, count), k)
+            if sum(weights.numel() for weights in trained.parameters()) > _MANY_WEIGHTS:
+                gc.collect()  # a finished trainer holds its optimiser's state in a cycle
             network, own = trained.network, np.flatnonzero(folds == k)
             # Slopes and level need no precise scores, so two tiles of each row will do.
             rough = raw_scores(network, z, tiles, most=2)

@@ -56,6 +56,17 @@ class _Part:
 
 
 @dataclass(frozen=True)
+class _Judged:
+    """A part's model with its scores of rows that it never saw. Its networks need not be kept."""
+
+    model: LifeModel
+    rows: np.ndarray
+    scores: np.ndarray
+    concordance: float
+    """Of the networks alone."""
+
+
+@dataclass(frozen=True)
 class _Fitting:
     """What every part shares. `tiles` has a row for each of the reading's tests."""
 
@@ -86,8 +97,9 @@ class _Fitting:
         )
         return _Part(model, networks, scores)
 
-    def scores(self, part: _Part, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return part.networks.scores(self.tests.frame.iloc[rows], self._tiles_of(rows))
+    def judge(self, part: _Part, rows: np.ndarray) -> _Judged:
+        added, whole = part.networks.scores(self.tests.frame.iloc[rows], self._tiles_of(rows))
+        return _Judged(part.model, rows, added, harrell(whole, self.tests.lives[rows]))
 
     def _tiles_of(self, rows: np.ndarray) -> Tiles | None:
         return self.tiles.of(rows) if self.tiles else None
@@ -127,19 +139,19 @@ def train_with_network(frozen: Reading, settings: FitSettings, monitor: Monitor)
     final, judges = _fit_parts(fitting, tested.held_out, settings, monitor)
 
     # Each row is held out once, so one column can hold every part's scores of its own test rows.
-    judged, concordances = np.zeros(len(tested.held_out)), []
-    for part, rows in judges:
-        judged[rows], whole = fitting.scores(part, rows)
-        concordances.append(harrell(whole, tested.tests.lives[rows]))
+    judged = np.zeros(len(tested.held_out))
+    for one in judges:
+        judged[one.rows] = one.scores
     held_out = linear = None
     if judges:
         frame = fitting.tests.frame.assign(**{SCORE: judged})
-        held_out = Validation(frame, tested.tests.lives, [(p.model, rows) for p, rows in judges])
+        held_out = Validation(frame, tested.tests.lives, [(j.model, j.rows) for j in judges])
         linear = linear_rival(held_out, frozen, settings)
 
     # The life model's tests keep the scores that it was fitted on.
     judged[~tested.held_out] = final.own_scores
     reading = with_scores(reading, final.networks, tiles, judged)
+    concordances = [one.concordance for one in judges]
     metrics = {"network": plan.design.label, "network_c_index": mean_of_known(concordances)}
     metrics |= _learnt_layer(final.networks)
     _tell(final)
@@ -151,7 +163,7 @@ def train_with_network(frozen: Reading, settings: FitSettings, monitor: Monitor)
 
 def _fit_parts(
     fitting: _Fitting, test: np.ndarray, settings: FitSettings, monitor: Monitor
-) -> tuple[_Part, list[tuple[_Part, np.ndarray]]]:
+) -> tuple[_Part, list[_Judged]]:
     """The final fit, and each fit that is judged, with the rows that it never saw."""
     lives = fitting.tests.lives
     rng = np.random.default_rng(settings.seed)
@@ -160,7 +172,7 @@ def _fit_parts(
     with monitor.progress("Training") as progress:
         training = watched(settings, monitor, progress, 0, count + 1)
         final = fitting.fit(np.flatnonzero(~test), training, final=True)
-        judges = [(final, np.flatnonzero(test))] if test.any() else []
+        judges = [fitting.judge(final, np.flatnonzero(test))] if test.any() else []
         for fold in range(count):
             training = watched(settings, monitor, progress, fold + 1, count + 1)
             try:
@@ -170,7 +182,7 @@ def _fit_parts(
                 raise InputError(
                     f"Without fold {fold + 1} of the cross-validation: {error}"
                 ) from error
-            judges.append((part, np.flatnonzero(folds == fold)))
+            judges.append(fitting.judge(part, np.flatnonzero(folds == fold)))
     return final, judges
 
 
