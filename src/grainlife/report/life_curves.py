@@ -87,7 +87,7 @@ def reliability_figure(view: View) -> Figure | None:
 
     # A curve with steps has a rate only over spans that hold several of them.
     edges = times if model.baselines[0].extrapolates else times[:: len(times) // 10]
-    reliability = model.reliability(rows, edges)
+    reliability = model.plug_in().reliability(rows, edges)
     with np.errstate(divide="ignore", invalid="ignore"):
         rates = -np.diff(np.log(reliability), axis=1) / np.diff(edges)
     rates = np.where((reliability[:, :-1] < 0.999) | (reliability[:, 1:] < 0.999), rates, np.nan)
@@ -110,8 +110,8 @@ def reliability_section(job: Target, view: View) -> None:
     job.report.section("Reliability and hazard rate")
     caption = (
         f"The chance of lasting to each time, with {view.level:.0%} bands; B10 is where a curve "
-        "crosses 0.9. The hazard rate is the chance of failing in the next unit of time, for a "
-        "specimen that has lasted so far."
+        "crosses 0.9. The best fit's hazard rate is the chance of failing in the next unit of "
+        "time, for a specimen that has lasted so far."
     )
     job.figure(figure, caption, tag="reliability_curves")
 

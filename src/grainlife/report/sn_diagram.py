@@ -67,7 +67,7 @@ def sn_figure(view: View) -> Figure | None:
         axes.set_axis_off()
     if not drawn:
         return None
-    grid.flat[0].legend(frameon=False, fontsize=8, loc="upper right")
+    grid.flat[0].legend(frameon=False, fontsize=8, loc="upper right", handletextpad=1.6)
     return figure
 
 

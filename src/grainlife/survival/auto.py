@@ -136,8 +136,8 @@ def _distribution(rows: TrainingRows, trials: dict[str, Validation]) -> _Choice:
     best = min(scores, key=scores.__getitem__)
     ours, other = trials[best], trials[_other(best)]
     clear = clear_gain(ours.held_out, other.log_scores, ours.log_scores) > _CLEAR_GAIN
-    by_how_much = "clearly" if clear else "though not clearly"
-    reason = f"It predicted held-out tests better than {_NAMES[_other(best)]}, {by_how_much}."
+    better = "clearly better" if clear else "a little better"
+    reason = f"It predicted held-out tests {better} than {_NAMES[_other(best)]}."
     return _Choice(best, reason, scores, "log_score")
 
 
