@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import grainlife
-from grainlife.simulate.fatigue import example_tables
+from grainlife.fatigue import SNCurve
+from grainlife.simulate.fatigue import example_tables, fatigue_lives
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 DATA = Path(__file__).parents[2] / "data"
@@ -53,6 +54,25 @@ def test_an_archive_is_fitted_and_a_new_grade_placed_in_it(command):
     later = command("task=predict", f"checkpoint={tuned.out / 'model.ckpt'}", new)
     assert np.allclose(
         later.csv("predictions.csv")["b10_life"], tuned.csv("predictions.csv")["b10_life"]
+    )
+
+
+def test_micrographs_shift_the_strength_of_an_untested_grade():
+    rng, pictures = np.random.default_rng(0), sorted((DATA / "micrographs").glob("*_[123].png"))
+    levels = np.array([1.6, 1.4, 1.2, 1.1])
+    grades = [
+        fatigue_lives(strength * levels, strength, rng).assign(grade=f"{file.stem}{k}", image=file)
+        for file in pictures
+        for k in range(2)
+        for strength in [200.0 if file.stem.startswith("banded") else 300.0]
+    ]
+    tests = pd.concat(grades, ignore_index=True).astype({"image": str})
+    roles = {"time": "cycles", "event": "result", "stress": "stress_MPa", "series": "grade"}
+    model = grainlife.fit(tests, image="image", model=SNCurve(draws=400), folds=2, **roles)
+    unseen = [str(DATA / f"micrographs/{name}_4.png") for name in ("banded", "even")]
+    new = pd.DataFrame({"grade": ["X", "Y"], "image": unseen, "stress_MPa": 300})
+    assert list(model.strength([1e6], new)["median_strength"]) == pytest.approx(
+        [200, 300], rel=0.15
     )
 
 

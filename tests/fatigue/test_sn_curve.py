@@ -46,6 +46,7 @@ def test_usual_tests_raise_no_doubt_and_get_a_falling_curve():
     assert model.reliability(at(300), b10)[0, 0] == pytest.approx(0.9)
     assert model.reliability(at(300), b10, draws=True).mean() == pytest.approx(0.9)
     assert model.reliability(at(300), [0])[0, 0] == 1
+    assert ["prior's knee" in x for x in model.predict(at(200, 300))["warning"]] == [True, False]
 
 
 @pytest.mark.parametrize("factor", [1e-3, 1 / 6.894757, 1e6])

@@ -215,6 +215,7 @@ class CurveAnswers(LifeModel):
             lambda row: (
                 f"{name} {stress[row]:.4g} is outside the tested range "
                 f"{least[row]:.4g} to {greatest[row]:.4g}"
+                + (", where life rests on the prior's knee" if stress[row] < least[row] else "")
             ),
         )
         add(
