@@ -31,7 +31,7 @@ class SNCurve(LifeEstimator):
         prior: "learnt", "weak", or the path of a prior.json from `task=sn_prior`.
         survival: the share of specimens that outlast the design curve.
         design_life: the cycles at which the fatigue strength is given.
-        draws: curves for each series; "auto" is 4,000, or down to 400 for large tables.
+        draws: curves for each series; "auto" is 2,000, or down to 400 for large tables.
 
     >>> import pandas as pd
     >>> from grainlife.roles import Roles

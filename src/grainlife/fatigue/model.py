@@ -20,7 +20,7 @@ from grainlife.survival.training_rows import TrainingRows
 
 SERIES_SHOWN = 4
 """How many series keep their curves before the tests, for the report."""
-_FEWEST_DRAWS, _FEWEST_FINAL_DRAWS, _MOST_DRAWS = 200, 400, 4000
+_FEWEST_DRAWS, _FEWEST_FINAL_DRAWS, _MOST_DRAWS = 200, 400, 2000
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ def draw_count(asked: int | str, rows: TrainingRows) -> int:
     ample = int(np.clip(2e6 / rows.lives.specimens, _FEWEST_FINAL_DRAWS, _MOST_DRAWS))
     if asked == "auto":
         return ample
-    return max(int(asked) or min(ample // 2, 1000), _FEWEST_DRAWS)
+    return max(int(asked) or ample // 2, _FEWEST_DRAWS)
 
 
 @dataclass(frozen=True, kw_only=True)
