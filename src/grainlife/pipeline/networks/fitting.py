@@ -22,7 +22,7 @@ from grainlife.pipeline.settings import FitSettings
 from grainlife.pipeline.training import Trained, linear_rival, watched
 from grainlife.problems import InputError, check_count, notice, warn
 from grainlife.survival import CoxMLP, LifeModel, Lives, Training, Validation, Weibull
-from grainlife.survival.estimators import LifeEstimator, NeuralEstimator
+from grainlife.survival.estimators import Estimator, LifeEstimator, NeuralEstimator
 from grainlife.survival.folds import assign_folds
 from grainlife.survival.metrics.ranking import harrell
 from grainlife.survival.training_rows import LifeTests, TrainingRows, checked_rows
@@ -87,7 +87,7 @@ class _Fitting:
         strata = reading.specimens.roles.get("strata")
         seen = network_rows(reading, tests, pictures=self.tiles is not None)
         networks, scores = cross_fit(self.plan, seen, self._tiles_of(rows), training)
-        model = (self.head if final else replace(self.head, draws=0)).fit(
+        model = (_with_intervals(self.head) if final else replace(self.head, draws=0)).fit(
             tests.frame if networks.idle else tests.frame.assign(**{SCORE: scores}),
             tests.lives,
             strata=strata,
@@ -103,6 +103,26 @@ class _Fitting:
 
     def _tiles_of(self, rows: np.ndarray) -> Tiles | None:
         return self.tiles.of(rows) if self.tiles else None
+
+
+@dataclass(frozen=True, kw_only=True)
+class _AllowingCurvature(LifeEstimator):
+    """A linear fit, with the intervals of the Cox MLP: they allow for what a network has missed."""
+
+    linear: Estimator
+
+    def fit_rows(
+        self, rows: TrainingRows, rng: np.random.Generator, training: Training
+    ) -> LifeModel:
+        trained = self.linear.train(rows, rng, training)
+        return self.linear.finish(replace(trained, may_curve=True), rng)
+
+
+def _with_intervals(head: LifeEstimator) -> LifeEstimator:
+    """The parametric models keep their own, exact bounds."""
+    if isinstance(head, Estimator) and not isinstance(head, Weibull):
+        return _AllowingCurvature(linear=head)
+    return head
 
 
 def network_rows(reading: Reading, tests: LifeTests, *, pictures: bool) -> TrainingRows:
