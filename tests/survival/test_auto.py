@@ -6,7 +6,16 @@ import pytest
 
 from grainlife.problems import collected
 from grainlife.simulate.hazards import simulate_lives, thesis_truth
-from grainlife.survival import Auto, CoxLinear, Lives, Lognormal, Roles, Weibull, cross_validate
+from grainlife.survival import (
+    Auto,
+    CoxLinear,
+    Lives,
+    Lognormal,
+    Roles,
+    Validation,
+    Weibull,
+    cross_validate,
+)
 from grainlife.survival.metrics.plotting_positions import plotting_positions
 from grainlife.survival.metrics.ranking import harrell
 from grainlife.survival.misfit import stress_tests
@@ -140,6 +149,16 @@ def test_the_checks_hold_their_size():
 def test_life_that_rises_with_stress_is_told():
     frame, lives = sn_tests()
     assert "life_rises_with_stress" in warned(Auto(), 800 - frame, lives, roles=STRESS)[1]
+
+
+def test_the_share_before_b10_counts_only_lives_that_the_curve_speaks_for():
+    frame, lives = pd.DataFrame(index=range(20)), Lives(np.arange(1.0, 21))
+    model = Weibull().fit(frame, lives)
+    share = Validation(frame, lives, [(model, np.arange(20))]).share_before_b10
+    assert share == pytest.approx(np.mean(lives.time < model.life(frame, 0.1)))
+    frame["x"] = [0.0, 0.1] * 5 + [5.0] * 9 + [-0.1]
+    cox = CoxLinear(penalty=0).fit(frame[:10], lives[:10])
+    assert Validation(frame, lives, [(cox, np.arange(10, 20))]).share_before_b10 == 0
 
 
 def test_inspections_are_ranked_only_where_their_order_is_known():

@@ -11,7 +11,7 @@ from grainlife.pipeline.stored_tests import View
 from grainlife.problems import listed
 from grainlife.report.figures import COLOURS, bar_figure, label, log_axes, new_figure, on_log_axis
 from grainlife.report.life_curves import example_rows
-from grainlife.report.page import shown
+from grainlife.report.page import shown, with_bounds
 from grainlife.report.target import Target
 from grainlife.survival.estimators import LEAST_GAIN
 
@@ -26,23 +26,8 @@ _PARAMETERS = {
 _SCORES = {"log_score": "log score", "brier_over_log_time": "Brier score over log time"}
 
 
-def _rounded(value: float) -> str:
-    """Three figures: no life is known to more."""
-    return shown(float(f"{value:.3g}"))
-
-
 def _counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
-
-
-def _with_bounds(row: pd.Series, name: str) -> str:
-    point, low, high = (row[f"{name}{end}"] for end in ("", "_low", "_high"))
-    if np.isnan(low):
-        return "unknown" if np.isnan(point) else _rounded(point)
-    if np.isnan(point):
-        return f"at least {_rounded(low)}"
-    span = f"at least {_rounded(low)}" if np.isnan(high) else f"{_rounded(low)} to {_rounded(high)}"
-    return f"{_rounded(point)} ({span})"
 
 
 def the_answer(job: Target, view: View) -> None:
@@ -57,7 +42,7 @@ def the_answer(job: Target, view: View) -> None:
     job.say(f"Lives{typical}, in {view.life_unit}, with {view.level:.0%} intervals:")
     found = model.predict(rows, level=view.level)
     for name, (_, row) in zip(names, found.iterrows(), strict=True):
-        lives = f"B10 {_with_bounds(row, 'b10_life')}, median {_with_bounds(row, 'median_life')}."
+        lives = f"B10 {with_bounds(row, 'b10_life')}, median {with_bounds(row, 'median_life')}."
         job.say(lives if name == "every specimen" else f"At {name}: {lives}")
     if model.only_bounded(rows[:1])[0] and view.tests and not view.tests.lives.failures:
         time = model.horizon(rows[:1])
@@ -149,7 +134,7 @@ def the_parameters(job: Target, answers: Answers, parameters: pd.DataFrame) -> N
         )
     elif names:
         first = parameters.head(40)
-        cells = {name: [_with_bounds(row, name) for _, row in first.iterrows()] for name in names}
+        cells = {name: [with_bounds(row, name) for _, row in first.iterrows()] for name in names}
         job.report.table(pd.DataFrame({first.index.name: first.index} | cells))
 
 

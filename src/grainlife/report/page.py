@@ -28,6 +28,22 @@ def shown(value: Any) -> str:
     return f"{number:.{min(digits, 16)}g}"
 
 
+def rounded(value: float) -> str:
+    """Three figures: no life is known to more."""
+    return shown(float(f"{value:.3g}"))
+
+
+def with_bounds(row: pd.Series, name: str) -> str:
+    """The cell `name` of a row, with its `_low` and `_high`, as far as they are known."""
+    point, low, high = (row[f"{name}{end}"] for end in ("", "_low", "_high"))
+    if math.isnan(low):
+        return "unknown" if math.isnan(point) else rounded(point)
+    if math.isnan(point):
+        return f"at least {rounded(low)}"
+    span = f"at least {rounded(low)}" if math.isnan(high) else f"{rounded(low)} to {rounded(high)}"
+    return f"{rounded(point)} ({span})"
+
+
 class Report:
     def __init__(self, title: str) -> None:
         self.title = title

@@ -10,20 +10,11 @@ from grainlife.fatigue.model import SERIES_SHOWN, SNCurveModel
 from grainlife.fatigue.summary import population_table, strength_factors
 from grainlife.pipeline.stored_tests import View
 from grainlife.report.figures import COLOURS, GREY, label, log_axes, new_figure
-from grainlife.report.page import shown
+from grainlife.report.page import rounded, shown, with_bounds
 from grainlife.report.sn_diagram import draw_tests
 from grainlife.report.target import Target
 
 _BLUE, _ORANGE, _GREEN, _RED = COLOURS[:4]
-
-
-def _rounded(value: float) -> str:
-    return shown(float(f"{value:.3g}"))
-
-
-def _with_bounds(line: pd.Series, name: str) -> str:
-    point, low, high = (_rounded(line[name + end]) for end in ("", "_low", "_high"))
-    return point if np.isnan(line[f"{name}_low"]) else f"{point} ({low} to {high})"
 
 
 def point_to_sn_curve(job: Target, view: View) -> None:
@@ -46,8 +37,8 @@ def _summarise(job: Target, view: View, design: pd.DataFrame) -> None:
         return
     job.say(
         f"Strength at {shown(line['life'])} cycles, in {stress}: median "
-        f"{_with_bounds(line, 'median_strength')}; for {100 * line['survival']:g}% survival "
-        f"{_with_bounds(line, 'design_strength')}."
+        f"{with_bounds(line, 'median_strength')}; for {100 * line['survival']:g}% survival "
+        f"{with_bounds(line, 'design_strength')}."
         + (
             " No test lasted that long."
             if line["life"] > view.model.spans(view.typical)[1][0]
@@ -55,7 +46,7 @@ def _summarise(job: Target, view: View, design: pd.DataFrame) -> None:
         )
     )
     job.say(
-        f"The most telling next test is at {stress} {_rounded(line['next_test_stress'])}, stopped "
+        f"The most telling next test is at {stress} {rounded(line['next_test_stress'])}, stopped "
         f"at {shown(line['next_test_stop_at'])} cycles. It should narrow that last interval by "
         f"{line['next_test_narrowing']:.0%}."
     )
@@ -92,10 +83,10 @@ def design_section(job: Target, view: View, design: pd.DataFrame) -> None:
     lines = [line for _, line in design.head(20).iterrows()]
     cells = {design.columns[0]: [line.iloc[0] for line in lines]} if model.strata_column else {}
     for name in ("median_strength", "design_strength"):
-        cells[name.replace("_", " ")] = [_with_bounds(line, name) for line in lines]
-    cells["by E739"] = [_rounded(line["e739_design_strength"]) for line in lines]
-    cells["knee, cycles"] = [_with_bounds(line, "knee_life") for line in lines]
-    cells["next test"] = [_rounded(line["next_test_stress"]) for line in lines]
+        cells[name.replace("_", " ")] = [with_bounds(line, name) for line in lines]
+    cells["by E739"] = [rounded(line["e739_design_strength"]) for line in lines]
+    cells["knee, cycles"] = [with_bounds(line, "knee_life") for line in lines]
+    cells["next test"] = [rounded(line["next_test_stress"]) for line in lines]
     cells["warning"] = [line["warning"] for line in lines]
     job.report.table(pd.DataFrame(cells))
 

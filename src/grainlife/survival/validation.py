@@ -152,11 +152,13 @@ class Validation:
         lives = self.held_out
         if lives.inspected.any():
             return np.nan
-        residuals = Lives(self.cox_snell_residuals, lives.event, weight=lives.weight)
-        b10 = -np.log(0.9)
-        return (
-            1 - float(survival_curve(residuals).at(b10)) if residuals.time.max() >= b10 else np.nan
-        )
+        # A curve that ends at its last test says nothing of a later failure.
+        horizons = np.concatenate([model.horizon(frame) for model, frame, _ in self.each()])
+        seen = lives.event & (lives.time <= horizons)
+        residuals, b10 = Lives(self.cox_snell_residuals, seen, weight=lives.weight), -np.log(0.9)
+        if residuals.time.max() < b10:
+            return np.nan
+        return 1 - float(survival_curve(residuals).at(b10))
 
     @cached_property
     def _curves(self) -> list[np.ndarray]:
