@@ -296,3 +296,16 @@ def test_mistakes_in_roles_are_named():
         CoxLinear().fit(frame, Lives(life, last_intact=life / 2))
     with pytest.raises(InputError, match="one column"):
         Roles(stress="S", temperature="S")
+
+
+@pytest.mark.parametrize("draws", [0, 400, 2000])
+def test_the_averaged_curve_is_student_s_however_few_the_draws(draws):
+    frame, life = sn_tests([500, 400, 350, 300], 2)
+    model = Auto(draws=draws).fit(frame, Lives(life), roles=STRESS)
+    x = np.column_stack([np.ones(8), np.log(frame["S"])])
+    beta, squares = np.linalg.lstsq(x, np.log(life))[:2]
+    sd = np.sqrt(squares / 6 * (1 + np.diag(x @ np.linalg.pinv(x))))
+    shares = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
+    times = np.exp((x @ beta)[:, None] + sd[:, None] * stats.t.ppf(shares, 6))
+    found = -np.expm1(-model.cumulative_hazard(frame, times))
+    assert np.abs(found - shares).mean() < 0.008

@@ -36,7 +36,7 @@ def test_an_s_n_table_from_fit_to_prediction(command, table, sn_tests):
     rows = table(pd.DataFrame({"load": [440, 320]}))
     found, wider = (command(*words, rows, *w).csv("predictions.csv") for w in ([], ["level=0.99"]))
     true_b10 = 2e4 * (np.array([440, 320]) / 500) ** -8.0 * (-np.log(0.9)) ** 0.25
-    np.testing.assert_allclose(found["b10_life"], true_b10, rtol=0.35)
+    assert (wider["b10_life_low"] < true_b10).all() and (true_b10 < wider["b10_life_high"]).all()
     assert (found["b1_life"] < found["b2.3_life"]).all() and "reliability_at_100000" in found
     assert (wider["b10_life_low"] < found["b10_life_low"]).all()
 

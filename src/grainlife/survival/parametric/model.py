@@ -13,6 +13,7 @@ from grainlife.survival.baselines import log_time, safe_exp
 from grainlife.survival.distributions import DISTRIBUTIONS, Distribution
 from grainlife.survival.model import Covariates, LifeModel, RowNotes, by_code
 from grainlife.survival.parametric.curve import Curve
+from grainlife.survival.parametric.sampling import stratified
 
 _CELLS_AT_ONCE = 2**21
 _Reading = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
@@ -84,8 +85,8 @@ class ParametricModel(LifeModel):
             if draws and self.draws:
                 thetas, shifts = curve.draws, np.reshape(self.draws.shifts, (-1, 1))
             elif self.averaged:
-                step = max(len(curve.draws) // self.averaged, 1)
-                thetas = curve.draws[step // 2 :: step]
+                count = len(curve.draws)
+                thetas = curve.draws[(stratified(min(self.averaged, count)) * count).astype(int)]
             else:
                 thetas = curve.estimate[None]
             sigma = np.exp(thetas[:, -1:].clip(-30, 30))

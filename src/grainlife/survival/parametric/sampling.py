@@ -21,7 +21,8 @@ _GRID = 2 * np.sinh(np.linspace(np.arcsinh(-4.5 / 2), np.arcsinh(13 / 2), 21))
 _LOGISTIC_SCALE = 0.62
 _CELLS_AT_ONCE = 2**20
 _MOST_BLOCKS = 40
-_BANDS = 200
+_GOLDEN = (np.sqrt(5) - 1) / 2
+_DRAWS_IN_A_BAND = 10
 
 
 def posterior_draws(
@@ -29,7 +30,7 @@ def posterior_draws(
 ) -> np.ndarray:
     """Shape (count, parameters), nearly in order of B10 life at the tests' mean covariates.
 
-    Every k-th draw of them is therefore a stratified sample too.
+    `stratified` places among them therefore give a smaller sample that is even too.
     """
     size = len(mode.theta)
     if regression.lives.failures >= _NORMAL_FROM * size:
@@ -44,11 +45,17 @@ def posterior_draws(
     mean_row = np.average(regression.x, axis=0, weights=regression.lives.weight)
     location = thetas[:, :-1] @ mean_row
     order = np.argsort(location + spread)
-    # Within each half percent of B10 lives, order by location, so that medians are even too.
-    band = np.floor(np.cumsum(chances[order]) * _BANDS)
+    # Within each narrow band of B10 lives, order by location, so that medians are even too.
+    band = np.floor(np.cumsum(chances[order]) * count / _DRAWS_IN_A_BAND)
     order = order[np.lexsort((location[order] * (-1) ** band, band))]
-    picks = np.searchsorted(np.cumsum(chances[order]), (np.arange(count) + 0.5) / count)
+    picks = np.searchsorted(np.cumsum(chances[order]), stratified(count))
     return thetas[order[picks.clip(max=len(order) - 1)]]
+
+
+def stratified(count: int) -> np.ndarray:
+    """A point in each `count`-th of 0 to 1. Their middles would miss both ends of every band."""
+    steps = np.arange(count)
+    return (steps + (0.5 + steps * _GOLDEN) % 1) / count
 
 
 def _even_points(count: int, size: int, rng: np.random.Generator) -> np.ndarray:
@@ -56,7 +63,7 @@ def _even_points(count: int, size: int, rng: np.random.Generator) -> np.ndarray:
     points = rng.random((count, size))
     points[:, 0] = (np.arange(count) + 0.5) / count
     # Multiples of these square roots, modulo 1, fill a cube evenly.
-    steps = np.array([(np.sqrt(5) - 1) / 2, np.sqrt(2), np.sqrt(3)])[: size - 1]
+    steps = np.array([_GOLDEN, np.sqrt(2), np.sqrt(3)])[: size - 1]
     points[:, 1:4] = (points[0, 1:4] + np.arange(count)[:, None] * steps) % 1
     return points.clip(1e-9, 1 - 1e-9)
 
