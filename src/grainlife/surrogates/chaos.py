@@ -9,6 +9,7 @@ from grainlife.surrogates.inputs import Inputs, checked_inputs
 from grainlife.surrogates.polynomials import Orthonormal, exponents, product_basis, term_count
 from grainlife.surrogates.regression import Regression
 from grainlife.surrogates.stepwise import Choice, improved
+from grainlife.surrogates.validation import Validation
 
 MAX_DEGREE, MAX_CANDIDATES = 14, 5000
 _PATIENCE = 3
@@ -91,6 +92,10 @@ class PolynomialChaos(Surrogate):
 
     def _sd(self, x: np.ndarray) -> np.ndarray:
         return np.sqrt(self._variance * self._regression.variance_ratio(self._basis(x), 0))
+
+    def _least_sd(self, validation: Validation) -> float:
+        """Only held-out runs know what the choosing costs, so no sd is below their rms error."""
+        return validation.rmse
 
     def _basis(self, x: np.ndarray) -> np.ndarray:
         return product_basis(self._tables(x, self._terms.max()), self._terms)
