@@ -81,10 +81,14 @@ class PolynomialChaos(Surrogate):
                 break
         if not best_degree:
             raise InputError("There are too few runs to fit any term of the chaos. Add runs.")
-        self._regression = Regression(product_basis(tables, self._terms), y)
+        basis = product_basis(tables, self._terms)
+        self._regression = Regression(basis, y)
         self._intercept, self._slopes = self._regression.solution(0)
-        self._variance = min(self._regression.leave_one_out(0), y.var())
         self._freedom = len(y) - len(self._terms) - 1
+        # This correction allows for terms that are small at the runs and large in the tails.
+        sizes = np.linalg.svd(np.column_stack([np.ones(len(y)), basis]), compute_uv=False)
+        correction = len(y) / self._freedom * (1 + np.sum(sizes**-2.0))
+        self._variance = correction * min(self._regression.leave_one_out(0), y.var())
         self.details = {"degree": int(self._terms.sum(axis=1).max()), "terms": len(self._terms) + 1}
 
     def _mean(self, x: np.ndarray) -> np.ndarray:
