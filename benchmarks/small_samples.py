@@ -1,4 +1,4 @@
-"""Simulated: the default model beside linear Cox from 25 rows up, and its intervals' coverage."""
+"""Simulated: the Cox MLP beside linear Cox from 25 rows up, and its intervals' coverage."""
 
 import warnings
 
@@ -18,12 +18,12 @@ def ranking(truth, rows, seed):
     rng = np.random.default_rng([seed, rows])
     train, test = (simulate_lives(TRUTHS[truth], count, rng) for count in (rows, 2000))
     found = {}
-    for name, estimator in (("default", CoxMLP(draws=0)), ("linear", CoxLinear(draws=0))):
+    for name, estimator in (("MLP", CoxMLP(draws=0)), ("linear", CoxLinear(draws=0))):
         model = estimator.fit(train.x, Lives(train.time), seed=seed)
         risk = model.risk(test.x)
         found |= {f"c {name}": concordance(risk, test.time), f"g {name}": error_in_g(risk, test.g)}
         found.setdefault("network kept", model.facts["form"] == "network")
-    return found | {"c gain": found["c default"] - found["c linear"]}
+    return found | {"c gain": found["c MLP"] - found["c linear"]}
 
 
 def coverage(truth, rows, seed):

@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from PIL import Image
 from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -117,3 +118,14 @@ def test_the_adapter_works_in_scikit_learn(tests):
     assert fitted.predict_survival_function(x)[0](median) == pytest.approx(0.5)
     with pytest.raises(grainlife.InputError, match="structured"):
         fitted.fit(x, tests["cycles"])
+
+
+def test_a_scale_bar_calibrates_the_images_of_a_fit(tests, tmp_path):
+    files = [str(tmp_path / f"{k}.png") for k in range(3)]
+    for file, source in zip(files, sorted(EXAMPLES.glob("micrographs/even*.png")), strict=False):
+        page = np.pad(np.array(Image.open(source)), [(0, 24), (0, 0)])
+        page[-14:-10, 60:140] = 255
+        Image.fromarray(page).save(file)
+    rows = tests.loc[:2, ["cycles"]].assign(picture=files)
+    model = grainlife.fit(rows, time="cycles", image="picture", scale_bar=20)
+    assert model.checkpoint.images["images"]["resample_to"] == 0.25

@@ -14,6 +14,7 @@ missing: impute      # a blank covariate: impute, error or drop
 image: null          # a column of micrograph paths, relative to the table
 mask: null           # a column of paths of ready-made masks
 pixel_size: null     # µm per pixel: a column or one number
+scale_bar: null      # µm that the drawn scale bar stands for: a column or one number
 id: null             # the column that names each specimen
 group: null          # rows with one value here are never split apart
 split: null          # a column of train and test; null cross-validates

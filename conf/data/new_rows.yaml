@@ -7,6 +7,7 @@ missing: null     # a blank covariate: impute, error or drop
 image: null
 mask: null
 pixel_size: null  # µm per pixel: a column or one number
+scale_bar: null   # µm that the drawn scale bar stands for: a column or one number
 id: null
 strata: null
 stress: null

@@ -69,11 +69,11 @@ class GrainlifeNotice(_CodedWarning):
     """
 
 
-def warn(message: str, *, code: str = "other") -> None:
+def warn(message: str, *, code: str) -> None:
     warnings.warn(GrainlifeWarning(message, code), stacklevel=3)
 
 
-def notice(message: str, *, code: str = "other") -> None:
+def notice(message: str, *, code: str) -> None:
     warnings.warn(GrainlifeNotice(message, code), stacklevel=3)
 
 

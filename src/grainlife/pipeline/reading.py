@@ -98,7 +98,7 @@ def add_images(
     from grainlife.io.images.rows import table_rows
     from grainlife.pipeline.images.features import image_features
 
-    named = {key: data.get(key) for key in ("image", "mask", "pixel_size")}
+    named = {key: data.get(key) for key in ("image", "mask", "pixel_size", "scale_bar")}
     keys = {key: None if value == "none" else value for key, value in named.items()}
     rows = table_rows(specimens.table, keys)
     features = image_features(rows, wide=True, monitor=monitor, **options)

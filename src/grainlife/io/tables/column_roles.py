@@ -5,10 +5,10 @@ from typing import Any
 
 COLUMN_ROLES = (
     "time", "event", "entry", "weight", "strata", "group", "id", "split",
-    "image", "mask", "pixel_size", "stress", "temperature", "series", "last_intact",
+    "image", "mask", "pixel_size", "scale_bar", "stress", "temperature", "series", "last_intact",
     "load_ratio", "tensile_strength", "start",
 )  # fmt: skip
-NUMBER_OR_COLUMN = ("pixel_size", "load_ratio", "tensile_strength")
+NUMBER_OR_COLUMN = ("pixel_size", "scale_bar", "load_ratio", "tensile_strength")
 
 
 def column_roles(data: Mapping[Any, Any]) -> dict[str, str]:
