@@ -4,7 +4,7 @@ from PIL import Image
 from scipy import ndimage
 from skimage.filters import threshold_otsu
 
-from grainlife.microstructure import Segmenter, info_bar_rows
+from grainlife.microstructure import Segmenter, info_bar_rows, segmentation
 from grainlife.problems import InputError
 from grainlife.simulate.dual_phase import micrograph
 
@@ -127,3 +127,10 @@ def test_without_specks_nothing_changes():
 def test_a_real_dark_particle(real_data):
     grey = np.array(Image.open(real_data / "phase_masks/nasa_super/images/spot7_180d_3.png"))
     assert Segmenter()(grey).mean() == pytest.approx(0.52, abs=0.015)
+
+
+def test_a_large_picture_is_searched_for_specks_too(monkeypatch):
+    monkeypatch.setattr(segmentation, "_SEARCHED_PIXELS", 10_000)
+    pore = spots(1, 18)
+    grey = np.where(pore, 0, 0.5 + 0.08 * TRUTH + 0.02 * NOISE)[:149]
+    assert wrong(Segmenter(), grey, (TRUTH & ~pore)[:149]) < 0.04

@@ -9,7 +9,7 @@ import torch
 from grainlife.microstructure.encoder import stretched
 from grainlife.microstructure.unet import STRIDE, UNet
 
-_TILE, _HALO = 768, 96
+_TILE, _HALO = 512, 96
 """Pixels across a tile, and round it for context. Both are multiples of the network's stride."""
 
 
@@ -73,6 +73,9 @@ class LearntSegmenter:
 
 def _tiles(length: int) -> Iterator[tuple[slice, slice, slice]]:
     """Along one axis: each tile, the tile with its halo, and the tile's place within that."""
+    if length <= _TILE + 2 * _HALO:
+        yield slice(None), slice(None), slice(length)
+        return
     for start in range(0, length, _TILE):
         stop, first = min(start + _TILE, length), max(start - _HALO, 0)
         yield slice(start, stop), slice(first, stop + _HALO), slice(start - first, stop - first)

@@ -8,7 +8,7 @@ from scipy import ndimage
 from grainlife.microstructure.specks import Outliers, find_outliers
 from grainlife.problems import InputError, check_choice, check_count, check_number
 
-_SAMPLES_PER_SIDE = 64
+_SAMPLES_PER_SIDE, _SEARCHED_PIXELS = 64, 2_000_000
 _CLEARLY_TWO_LEVELS = 0.8
 """The share of variance between the phases; cutting one Gaussian in two gives 0.64."""
 _TWO_LEVELS, _STRUCTURED = 0.72, 1.1
@@ -140,31 +140,43 @@ class Segmenter:
         if not (self.ignore_specks and isinstance(self.threshold, str)):
             return None
 
-        def without(sides: list[Outliers]) -> np.ndarray:
-            rest = ~np.any([outliers.pixels for outliers in sides], axis=0)
+        # A large picture is searched at every second or third pixel, which is enough for a speck.
+        step = 1 + int(np.sqrt(grey.size / _SEARCHED_PIXELS))
+        whole, some = grey, np.s_[::step, ::step]
+        grey, smooth, counted = grey[some], smooth[some], None if valid is None else valid[some]
+
+        def enlarged(rest: np.ndarray) -> np.ndarray:
+            rest = rest.repeat(step, axis=0).repeat(step, axis=1)[: len(whole), : whole.shape[1]]
             return rest if valid is None else rest & valid
 
-        for sides in find_outliers(grey, smooth, valid):
+        def without(sides: list[Outliers]) -> np.ndarray:
+            rest = ~np.any([outliers.pixels for outliers in sides], axis=0)
+            return rest if counted is None else rest & counted
+
+        for sides in find_outliers(grey, smooth, counted):
             rest = without(sides)
-            if np.mean(_within(rest, valid)) < 0.5:
+            if np.mean(_within(rest, counted)) < 0.5:
                 continue
             if _otsu(self._levelled(smooth, rest)[0][rest])[1] > _TWO_LEVELS:
-                return rest
+                return enlarged(rest)
             # In a plain matrix, the outliers are the second phase. So they are, in any matrix, if
             # they are many, well exposed, and on the side that was asked for.
             foreign = [x for x in sides if x.few or x.clipped or x.side != self.phase]
-            if foreign and _has_structure(grey, rest):
-                return without(foreign)
+            if foreign and _has_structure(whole, enlarged(rest)):
+                return enlarged(without(foreign))
         return None
 
 
 def _has_structure(grey: np.ndarray, valid: np.ndarray) -> bool:
     """Whether pixels some way apart differ clearly more than adjacent ones do."""
 
+    step = 1 + grey.size // _SEARCHED_PIXELS
+    both_ways = (grey[:, ::step], valid[:, ::step]), (grey.T[:, ::step], valid.T[:, ::step])
+
     def difference(lag: int) -> float:
         return sum(
             np.square(lines[lag:] - lines[:-lag])[kept[lag:] & kept[:-lag]].mean()
-            for lines, kept in ((grey, valid), (grey.T, valid.T))
+            for lines, kept in both_ways
         )
 
     return min(grey.shape) > 32 and difference(8) > _STRUCTURED * difference(2)

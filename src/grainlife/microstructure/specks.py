@@ -83,4 +83,4 @@ def _beyond(
 def _objects(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each pixel's connected object, from 1, and the area of each number."""
     objects = ndimage.label(pixels)[0]
-    return objects, np.bincount(objects.ravel()).clip(1)
+    return objects, np.bincount(objects[pixels], minlength=1).clip(1)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from grainlife.pipeline.images.learning import spread
-from grainlife.pipeline.images.mask_files import overlay
 from grainlife.pipeline.images.segmenting import Segmented
 from grainlife.pipeline.images.teaching import Lesson
 from grainlife.problems import listed
@@ -77,7 +76,6 @@ def show_segmented(segmented: Segmented, job: Target) -> None:
     job.say(f"Segmented {len(table)} images: masks/, overlays/ and images.csv.")
     if len(least_sure):
         job.say(f"Least sure of {listed(least_sure['image'])}: check these, and mark them next.")
-    items = list(segmented.files.values())
     groups = {
         "Least sure": list(least_sure.index),
         "Other images": spread(list(ranked.index[~ranked["least_sure"]]), _SHOWN),
@@ -86,12 +84,9 @@ def show_segmented(segmented: Segmented, job: Target) -> None:
         if chosen:
             job.report.section(heading)
         for k in chosen:
-            page = preparation(items[k].micrograph)
             job.figure(
-                overlay_figure(
-                    page.grey, overlay(page, preparation.labelling), class_key(preparation)
-                ),
-                f"{table['image'][k]}: phase 1 is {page.phase_fraction:.1%}, and the uncertainty "
+                overlay_figure(*segmented.pictures(k), class_key(preparation)),
+                f"{table['image'][k]}: phase 1 is {table['phase_fraction'][k]:.1%}, uncertainty "
                 f"{table['uncertainty'][k]:.3f}.",
                 tag=f"segmentation/{k + 1}",
             )

@@ -247,6 +247,8 @@ def resized(grey: np.ndarray, rows: int, columns: int) -> np.ndarray:
 
 def resized_labels(labels: np.ndarray, rows: int, columns: int) -> np.ndarray:
     """Resampling that gives each new pixel the label under its centre."""
+    if labels.shape == (rows, columns):
+        return labels
     sides = zip(labels.shape, (rows, columns), strict=True)
     down, across = (((np.arange(new) + 0.5) * old / new).astype(int) for old, new in sides)
     return labels[np.ix_(down, across)]

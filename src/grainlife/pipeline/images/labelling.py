@@ -56,11 +56,15 @@ class Labelling:
 
     def is_phase(self, places: np.ndarray) -> np.ndarray:
         """True in phase 1."""
-        return np.isin(places, self.phase)
+        return self._among(self.phase)[places]
 
     def is_measured(self, places: np.ndarray) -> np.ndarray:
         """True where a pixel has a class that is not ignored."""
-        return np.isin(places, self.measured)
+        return self._among(self.measured)[places]
+
+    def _among(self, places: list[int]) -> np.ndarray:
+        """A table to look places up in, whose last entry serves `UNLABELLED`."""
+        return np.isin(np.arange(len(self.legend.numbers) + 1), places)
 
 
 def needs_legend(settings: Mapping[str, Any], masks: Iterable[tuple[Label, ...]]) -> bool:

@@ -39,6 +39,8 @@ def class_numbers(page: Prepared, labelling: Labelling | None) -> np.ndarray:
     if page.classes is None or labelling is None:
         return page.as_in_file(page.phases.astype(np.uint8))
     classes = page.as_in_file(page.classes)
+    if classes.min() >= 0:
+        return classes
     return np.where(classes < 0, labelling.legend.numbers[-1] + 1, classes)
 
 
@@ -47,17 +49,21 @@ def overlay(page: Prepared, labelling: Labelling | None) -> np.ndarray:
     grey = cropped(page.whole, page.margins)
     low, high = np.percentile(grey[:: len(grey) // 512 + 1], [0.5, 99.5])
     low, high = (grey.min(), grey.max()) if low == high else (low, high)
-    levels = np.clip((grey - np.float32(low)) * np.float32(255 / (high - low or 1)), 0, 255)
+    levels = grey - np.float32(low)
+    levels *= np.float32(255 / (high - low or 1))
+    levels = np.clip(levels, 0, 255, out=levels).astype(np.uint8)
     if page.classes is None or labelling is None:
         places = page.phases.astype(np.uint8)
     else:
-        places = np.searchsorted(labelling.legend.numbers, page.classes).astype(np.uint8)
+        places = np.zeros(page.classes.shape, dtype=np.uint8)
+        for place, number in enumerate(labelling.legend.numbers):
+            places[page.classes == number] = place
     tints = np.array([list(bytes.fromhex(x[1:])) for x in (*CLASS_COLOURS, IGNORED_COLOUR)])
     if page.valid is not None:
         places[~page.valid] = len(tints)
     ramp = np.repeat(np.arange(256)[:, None], 3, axis=1)
     table = np.array([ramp, *(0.5 * ramp + 0.5 * tint for tint in tints)]).astype(np.uint8)
-    return table[page.as_in_file(places), levels.astype(np.uint8)]
+    return table[page.as_in_file(places), levels]
 
 
 def write_mask(folder: Path, name: str, page: Prepared, labelling: Labelling | None) -> None:

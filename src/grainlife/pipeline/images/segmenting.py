@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from PIL import Image
 
 from grainlife.io.images.rows import ImageRow, Source
 from grainlife.monitor import Monitor
@@ -31,6 +32,14 @@ class Segmented:
     files: dict[Source, Measured]
     refused: list[str]
     preparation: Preparation
+    folder: Path
+
+    def pictures(self, position: int) -> tuple[np.ndarray, np.ndarray]:
+        """A file's cropped grey picture, and the overlay that was written for it."""
+        micrograph = list(self.files.values())[position].micrograph
+        grey = self.preparation.picture(micrograph, self.preparation.pages(micrograph)[0]).grey
+        with Image.open(self.folder / "overlays" / Path(self.table["mask"][position]).name) as file:
+            return grey, np.asarray(file)
 
 
 def segment_images(
@@ -86,7 +95,7 @@ def segment_images(
     unmarked = table["uncertainty"][[source.path not in masked for source in files]]
     least_sure = unmarked.nlargest(min(_LEAST_SURE, -(-len(unmarked) // 3))).index
     table.insert(table.shape[1] - 1, "least_sure", table.index.isin(least_sure))
-    return Segmented(table, files, batch.refused, preparation)
+    return Segmented(table, files, batch.refused, preparation, folder)
 
 
 def write_masks(features: ImageFeatures, folder: Path) -> None:
