@@ -45,7 +45,7 @@ Pictures = list[tuple[np.ndarray, np.ndarray]]
 
 
 def segmented(images: list[np.ndarray]) -> Pictures:
-    return [(grey, Segmenter()(grey)) for grey in images]
+    return [(grey, Segmenter(ignore_specks=False)(grey)) for grey in images]
 
 
 def described(words: str, pictures: Pictures, spare: Pictures) -> np.ndarray:
@@ -109,7 +109,9 @@ def main() -> None:
 
     candidates = list(options.only or CANDIDATES[: 2 if options.quick else None])
     if options.resnet:
-        candidates.append("features=resnet features.resnet.steps=100")
+        candidates.append(
+            "features=resnet features.resnet.steps=100 features.resnet.normalisation=standard"
+        )
     for words in ["no image", *candidates]:
         scores, imaged = {}, words != "no image"
         if table is not None:

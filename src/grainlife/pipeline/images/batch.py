@@ -21,8 +21,8 @@ Describe = Callable[[Prepared], np.ndarray]
 """From a prepared page to feature values."""
 
 _MOST_THREADS = 8
-_NETWORK_PIXELS = 4_000_000
-"""A network's work on one tile takes about as much memory as a file of so many pixels."""
+_MOST_WITH_NETWORKS = 2
+"""A network uses all cores by itself, and each thread adds hundreds of megabytes."""
 _Result = TypeVar("_Result")
 
 
@@ -93,20 +93,26 @@ class Batch:
         """Refuse each file that cannot be prepared."""
         self.measure(lambda page: np.empty(0), progress)
 
-    def measure(self, describe: Describe, progress: Progress) -> dict[Source, Measured]:
-        """Describe every page of every file."""
-        return self.each(lambda item: measure(item, self.preparation, describe), progress)
+    def measure(
+        self, describe: Describe, progress: Progress, *, networks: bool = False
+    ) -> dict[Source, Measured]:
+        """Describe every page of every file. `networks` says that `describe` runs some."""
+        return self.each(
+            lambda item: measure(item, self.preparation, describe), progress, networks=networks
+        )
 
     def each(
-        self, work: Callable[[Micrograph], _Result], progress: Progress
+        self, work: Callable[[Micrograph], _Result], progress: Progress, *, networks: bool = False
     ) -> dict[Source, _Result]:
         """Do some work on every file."""
         # Decoding, filtering and fitting all release the interpreter lock, so threads suffice.
-        # Together they hold no more pixels than one file may, and fewer beside a network.
+        # Together they hold no more pixels than one file may.
         zoom = self.preparation.zoom
         largest = max(m.file.pixels * max(zoom(m), 1) ** 2 for m in self.usable.values())
-        largest = 2 * largest + 4 * _NETWORK_PIXELS if self.preparation.taught else largest
-        threads = min(cpu_count(), _MOST_THREADS, MAX_PIXELS / max(largest, 1))
+        most = _MOST_THREADS
+        if networks or self.preparation.taught:
+            most, largest = _MOST_WITH_NETWORKS, 4 * largest
+        threads = min(cpu_count(), most, MAX_PIXELS / max(largest, 1))
         pool = ThreadPoolExecutor(max(int(threads), 1))
         results = {}
         try:

@@ -142,7 +142,7 @@ def image_features(
         )
 
     with monitor.progress("Reading images") as progress:
-        files = batch.measure(describe, progress)
+        files = batch.measure(describe, progress, networks=bool(extractor.encoders))
     kept = [row for row in rows if all(source in files for source in row.sources)]
     if not kept:
         raise InputError("\n".join(["Every row has a bad image.", *batch.refused[:10]]))
