@@ -44,4 +44,4 @@ def test_a_preset_raises_each_warning_of_its_steps_once(tmp_path, monkeypatch):
         warn("Few tests.", code="doubt")
         job.step("a", ["Of the source: Few tests.", "Far out."])
         job.step("b", ["When made: Of the source: Few tests.", "When made: Far out.", "Far out."])
-    assert job.warnings == ["Few tests.", "In a/: Far out.", "In b/: Far out."]
+    assert job.warnings == ["Few tests.", "In a/: Far out."]

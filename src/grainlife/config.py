@@ -14,7 +14,7 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
-from grainlife.config_files import TARGET, group_values, leaves, options
+from grainlife.config_files import TARGET, file_values, group_values, leaves, options
 from grainlife.io.text import check_file
 from grainlife.overrides import DEFAULT_EXPERIMENT as DEFAULT_EXPERIMENT
 from grainlife.overrides import INPUT_KEYS, hydra_overrides, key_of, literal
@@ -161,6 +161,10 @@ def _keys(cfg: DictConfig) -> list[str]:
 
 def _no_such_setting(key: str, groups: list[str], keys: list[str]) -> str:
     section = key.partition(".")[0]
+    if "model.name" in keys and not any(key_of(word) == "model" for word in groups):
+        # With no model named, a key of the Cox MLP would have chosen it.
+        of_cox = (f"model.{name}" for name in file_values("model", "cox_mlp"))
+        keys = list(dict.fromkeys([*keys, *(name for name in of_cox if name != key)]))
     nearby = [name for name in keys if name.partition(".")[0] == section]
     choose = (
         f" Choose a {section}= first." if "." in key and options(section) and not nearby else ""

@@ -85,7 +85,7 @@ class Job(Monitor):
         # A step repeats, under a prefix, the warnings of the model that it reads. Once is enough.
         told = (*(found.message for found in self.findings.warnings), *self._from_steps)
         for found in child.findings.warnings:
-            if not any(found.message.endswith(f": {message}") for message in told):
+            if not any(f": {found.message}".endswith(f": {message}") for message in told):
                 warn(f"In {name}/: {found.message}", code=found.code)
                 self._from_steps.append(found.message)
         return child
