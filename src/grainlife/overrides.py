@@ -32,7 +32,12 @@ _NAMES = re.compile(
 )
 """Keys that take a name: of a sheet, column, gate, file or value."""
 _NUMBERS = ("data.header_row", "data.run_out_at")
-_COLUMN_OR_NUMBER = ("data.pixel_size", "data.load_ratio", "data.tensile_strength")
+_COLUMN_OR_NUMBER = (
+    "data.pixel_size",
+    "data.scale_bar",
+    "data.load_ratio",
+    "data.tensile_strength",
+)
 _QUOTES = ("'", '"')
 _PLAIN_NUMBER = r"[+-]?(?!0\d)(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
 _ITEM = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|[^\[\]{},'"]+""")
