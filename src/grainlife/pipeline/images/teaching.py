@@ -187,7 +187,8 @@ def _warn_of_scores(lesson: Lesson) -> None:
         warn(
             "The masks are scribbles, so the error in phase fraction is unknown, and IoU is that "
             "of the scribbled pixels, which are the easy ones. Scribble close to the boundaries "
-            "too, and check the overlays or mask one image whole.",
+            "too, and check the overlays. Fractions can be off by 0.1: if they matter, mask one "
+            "image whole.",
             code="scribbles_only",
         )
     ours, threshold = lesson.scores[["iou", "threshold_iou"]].mean()
