@@ -170,3 +170,31 @@ def test_inspections_are_ranked_only_where_their_order_is_known():
 def test_turnbull_on_shared_inspections_is_the_share_found_failed():
     lives = Lives([1, 2, 3, 3], [1, 1, 1, 0], last_intact=[0, 1, 2, 0], weight=[2, 3, 1, 4])
     np.testing.assert_allclose(plotting_positions(lives), [[1, 2, 3], [0.2, 0.5, 0.6]])
+
+
+@pytest.mark.parametrize(("name", "sign"), [("tensile_stress", 1), ("vibration_g", 1), ("x", -1)])
+def test_loads_of_other_names_and_signs_are_told(name, sign):
+    frame, lives = sn_tests(name=name)
+    assert "unnamed_stress" in warned(Weibull(), sign * frame, lives)[1]
+
+
+def test_each_series_is_checked_by_its_own_slope():
+    (weak, short), (strong, long) = sn_tests(levels=(300, 250)), sn_tests(levels=(600, 500))
+    frame = pd.concat([weak.assign(grade="a"), strong.assign(grade="b")], ignore_index=True)
+    lives = Lives(np.append(short.time, 1e4 * long.time))
+    assert "unnamed_stress" in warned(Weibull(), frame, lives, roles=Roles(series="grade"))[1]
+    frame.loc[10:, "S"] = 1100 - frame["S"]
+    model, told = warned(Weibull(), frame, lives, roles=Roles(stress="S", series="grade"))
+    assert "In series b," in told["life_rises_with_stress"]
+    assert (
+        model.predict(frame)["warning"].str.contains("rises").tolist() == [False] * 10 + [True] * 10
+    )
+
+
+def test_a_bend_in_arrhenius_s_law_is_told():
+    frame = pd.DataFrame({"T": np.repeat([100, 150, 200, 250], 5)})
+    life = np.repeat([5000, 4500, 3000, 100], 5) * np.random.default_rng(0).weibull(4, 20)
+    assert (
+        "temperature_curvature"
+        in warned(Auto(), frame, Lives(life), roles=Roles(temperature="T"))[1]
+    )

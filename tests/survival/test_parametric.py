@@ -309,3 +309,74 @@ def test_the_averaged_curve_is_student_s_however_few_the_draws(draws):
     times = np.exp((x @ beta)[:, None] + sd[:, None] * stats.t.ppf(shares, 6))
     found = -np.expm1(-model.cumulative_hazard(frame, times))
     assert np.abs(found - shares).mean() < 0.008
+
+
+def test_late_entrants_give_finite_lives_and_a_warning():
+    lows = []
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        life, entry = 1000 * rng.weibull(2, 400), rng.uniform(500, 1500, 400)
+        seen = np.flatnonzero(life > entry)[:30]
+        with pytest.warns(GrainlifeWarning, match="No specimen was watched before"):
+            model = Auto().fit(alone(30), Lives(life[seen], entry=entry[seen]))
+        found = model.predict(alone(1)).iloc[0]
+        assert 20 < found["b10_life"] < 1000
+        lows.append(found["b10_life_low"])
+    assert 0 < np.median(lows) < 325
+
+
+def test_levels_that_failed_wholly_before_the_first_inspection_are_blank():
+    frame, life = sn_tests([500, 400, 300], 6)
+    found_at = 2e5 * np.ceil(life / 2e5)
+    model = Auto().fit(frame, Lives(found_at, last_intact=found_at - 2e5), roles=STRESS)
+    found = model.predict(at(400, 300))
+    assert found.iloc[0, 1:-1].isna().all() and "no life" in found["warning"][0]
+    assert found["median_life"][1] == pytest.approx(2e4 * 0.6**-8, rel=0.25)
+
+
+def test_pass_or_fail_at_one_inspection_still_gives_a_slope():
+    frame, life = sn_tests([440, 400, 360], 40, sigma=0.8)
+    ends = np.tile([6e4, 2.4e5], 60)
+    model = Lognormal().fit(frame, Lives(ends, life < ends, last_intact=0 * ends), roles=STRESS)
+    assert model.life(at(400), 0.5)[0] == pytest.approx(2e4 * 0.8**-8, rel=0.25)
+
+
+def test_failures_in_one_interval_do_not_measure_scatter():
+    with pytest.warns(GrainlifeWarning, match="cannot measure the scatter"):
+        model = Auto().fit(alone(8), Lives([1000] * 8, last_intact=[500] * 8))
+    found = model.predict(alone(1)).iloc[0]
+    assert 100 < found["b10_life_low"] < 520 and 500 < found["median_life"] < 1000
+
+
+@pytest.mark.parametrize("labels", ["aaaaabbb", "aaaaaccbbbbbbb", [0] * 5 + [1] * 3])
+def test_a_category_with_only_run_outs_has_only_low_ends(labels):
+    frame = pd.DataFrame({"coat": list(labels)})
+    lasted = frame["coat"].isin(["b", 1]).to_numpy()
+    lives = Lives(np.where(lasted, 5e4, 1e4 + 2e3 * np.arange(len(frame))), ~lasted)
+    found = Weibull().fit(frame, lives).predict(frame)
+    assert (found["median_life"].isna() == lasted).all() and found["b10_life_low"].notna().all()
+
+
+def test_a_series_is_judged_by_its_own_temperatures():
+    frame, life = three_series()
+    frame, life = frame[:24].assign(T=np.tile([500, 550], 12) + np.repeat([0, 250], 12)), life[:24]
+    roles = Roles(stress="S", temperature="T", series="grade")
+    found = (
+        Weibull()
+        .fit(frame, Lives(life), roles=roles)
+        .predict(at(400, 400, T=800, grade=["a", "b"]))
+    )
+    assert found["warning"].str.contains("range of its series").tolist() == [True, False]
+
+
+def test_a_flat_topped_posterior_matches_quadrature():
+    model = Lognormal().fit(alone(8), Lives([1000] * 8, last_intact=[500] * 8))
+    mu, log_sigma = np.meshgrid(np.linspace(5, 8, 400), np.linspace(-6, 2, 400))
+    inside = np.diff(
+        [stats.norm.cdf(np.log(t), mu, np.exp(log_sigma)) for t in (500, 1000)], axis=0
+    )
+    weight = (inside[0] ** 8 * stats.norm.pdf(log_sigma, np.log(0.5), 0.8)).ravel()
+    b10 = np.exp(mu + stats.norm.ppf(0.1) * np.exp(log_sigma)).ravel()
+    wanted = np.quantile(b10, [0.05, 0.95], weights=weight, method="inverted_cdf")
+    found = model.predict(alone(1))[["b10_life_low", "b10_life_high"]].iloc[0]
+    np.testing.assert_allclose(found, wanted, rtol=0.03)

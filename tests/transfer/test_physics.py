@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from grainlife import GrainlifeWarning
 from grainlife.survival import CoxLinear, Lives, Lognormal, Roles
 from grainlife.survival.summaries import parameter_table
 from grainlife.transfer import SourceRows, Transfer
@@ -92,3 +93,20 @@ def test_a_new_category_is_learnt_and_an_old_effect_is_kept():
         pd.DataFrame({"S": 400, "finish": ["raw", "fine", "peened"]}), 0.5
     )
     assert peened / raw == pytest.approx(8, rel=0.15) and 2 < fine / raw < 5
+
+
+def test_a_knee_in_the_new_grade_is_told(source):
+    frame, lives = grade([500, 400, 300] * 4, sigma=0.1)
+    with pytest.warns(GrainlifeWarning, match="Curvature"):
+        model = tuned(source, (frame, Lives(lives.time * np.where(frame["S"] == 300, 100, 1))))
+    assert model.predict(frame)["warning"].str.contains("curve away").all()
+
+
+def test_strata_keep_their_distance():
+    frame, rng = pd.DataFrame({"lab": ["p", "q"] * 10}), np.random.default_rng(0)
+    source = Lognormal().fit(
+        frame, Lives(np.tile([1e5, 1e3], 10) * rng.lognormal(0, 0.3, 20)), strata="lab"
+    )
+    model = tuned(source, (frame[:6:2], Lives([8e4, 1e5, 1.2e5])))
+    long, short = model.life(frame[:2], 0.5)
+    assert long / short > 20

@@ -185,6 +185,7 @@ def assumptions(job: Target, metrics: dict[str, Any]) -> None:
     job.report.section("Assumptions and size")
     for key, name, fault in (
         ("curvature_p", "Curvature", "log life bends in log stress"),
+        ("temperature_curvature_p", "Arrhenius's law", "log life bends in 1/T"),
         ("scatter_trend_p", "Scatter", "the scatter changes with stress"),
     ):
         if key in metrics and metrics[key] is None:

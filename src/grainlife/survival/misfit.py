@@ -5,10 +5,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import chdtrc, fdtrc
 
 from grainlife.columns import Number, Stress, floats
-from grainlife.problems import RowNote, warn
+from grainlife.problems import RowNote, listed, warn
+from grainlife.roles import Roles
 from grainlife.survival.model import LifeModel, rows_by_code
 from grainlife.survival.newton import Penalty, minimise
 from grainlife.survival.parametric.curve import settle
@@ -18,14 +20,14 @@ from grainlife.survival.parametric.regression import FAINT, Prior, Regression
 from grainlife.survival.training_rows import TrainingRows
 
 SIGNIFICANT = 0.025
-"""For each of two tests, so that a right model is doubted about one time in twenty."""
+"""For each test, so that a right S-N line is doubted about one time in twenty."""
 _MOST_SERIES_TESTED = 100
 _MOST_LEVELS = 10
-_LOAD = re.compile(r"stress|strain|load|ampl|mpa|ksi|volt|force|pressure|torque|sigma|^s_?[ar]?$|σ")
-_NO_LOAD = re.compile(
-    r"ratio|(^|[^a-z])(log|ln|lg|uts|wt)|yield|tensile|strength|resid|hardness|temp|size|thick|poro"
-    r"|rough|freq"
-)
+_MOST_COLUMNS_FOR_A_POWER_LAW = 7
+_LOAD = re.compile(r"stress|strain|load|ampl|volt|force|pressure|torque|vibration")
+_UNIT_OF_LOAD = re.compile(r"mpa|ksi|sigma|σ|^s_?[ar]?$")
+_NEVER_LOAD = re.compile(r"(^|[^a-z])(log|ln|lg)|(^|[^b])ratio([^n]|$)|yield|resid|temp")
+_PROPERTY = re.compile(r"(^|[^a-z])(uts|wt)|strength|hardness|size|thick|poro|rough|freq")
 _HEAT = re.compile(r"(^|[^a-z])temp(erature)?([^a-z]|[ckf]?$)|^t_?[ckf]$|kelvin|celsius")
 _TREATMENT = re.compile(
     r"anneal|temper(ing|ed|[^a-z])|quench|age?ing|austen|heat|sinter|treat|weld"
@@ -40,50 +42,58 @@ def with_misfit_checks(model: LifeModel, rows: TrainingRows) -> LifeModel:
     caveats, facts = _unnamed_roles(rows), dict(model.facts)
     if rows.roles.stress in rows.encoder.names:
         caveats += _rising_life(model, rows)
-        if isinstance(model, ParametricModel) or not model.baselines[0].extrapolates:
-            law = model.distribution if isinstance(model, ParametricModel) else "lognormal"
-            facts |= stress_tests(rows, law)
-        if model.ensemble is None:
-            caveats += _warn_of_shape(facts, str(rows.roles.stress))
+    if isinstance(model, ParametricModel) or not model.baselines[0].extrapolates:
+        law = model.distribution if isinstance(model, ParametricModel) else "lognormal"
+        facts |= stress_tests(rows, law)
+    if model.ensemble is None:
+        caveats += _warn_of_shape(facts, rows.roles)
     return replace(model, facts=facts, caveats=[*model.caveats, *caveats])
 
 
 def _unnamed_roles(rows: TrainingRows) -> list[RowNote]:
     """A covariate that acts like a load or a temperature, by its name or by its few levels."""
-    lives, names, caveats = rows.lives, rows.encoder.names, []
-    timed = lives.time > 0
-    x, logs = np.column_stack([np.ones(len(lives)), rows.z])[timed], np.log(lives.time[timed])
-    slopes = np.linalg.lstsq(x, logs, rcond=None)[0]
-    scatter = np.sqrt(np.sum((logs - x @ slopes) ** 2) / max(len(x) - x.shape[1], 1))
+    lives, names, caveats = rows.lives[rows.lives.time > 0], rows.encoder.names, []
+    frame = rows.frame[rows.lives.time > 0]
+
+    def within(values: np.ndarray) -> np.ndarray:
+        """Strong series are tested at higher loads, which would hide the slope."""
+        means = pd.DataFrame(values).groupby(lives.strata).transform("mean").to_numpy()
+        return values - means.reshape(values.shape)
+
+    x, logs = within(rows.z[rows.lives.time > 0]), within(np.log(lives.time))
+    slopes, squares = _least_squares(x, logs)
+    scatter = np.sqrt(squares / max(len(x) - x.shape[1] - max(len(rows.labels), 1), 1))
     for column in rows.encoder.columns:
         if type(column) is not Number or column.constant:
             continue
-        place, name = 1 + names.index(column.name), column.name.casefold()
+        place, name = names.index(column.name), column.name.casefold()
         fall = -slopes[place] * np.ptp(x[:, place])
-        levels = rows.frame[column.name].nunique()
-        by_levels = levels <= min(_MOST_LEVELS, len(lives) * 2 / 3) and fall > 2.5 * scatter
-        heat = bool(_HEAT.search(name))
-        may_be_load = column.low > 0 and not (heat or rows.roles.stress or _NO_LOAD.search(name))
-        by_name = fall > 0 and _LOAD.search(name)
-        if heat and fall > 0 and not (rows.roles.temperature or _TREATMENT.search(name)):
-            caveats.append(_unnamed(column.name, "temperature", "1/T"))
-        elif may_be_load and (by_name or by_levels or _is_power_law(x, logs, place, rows)):
+        if _HEAT.search(name):
+            if fall > 0 and not (rows.roles.temperature or _TREATMENT.search(name)):
+                caveats.append(_unnamed(column.name, "temperature", "1/T"))
+            continue
+        named = bool(_LOAD.search(name))
+        one_sign = column.low > 0 or column.high < 0 or named
+        if rows.roles.stress or not one_sign or _NEVER_LOAD.search(name):
+            continue
+        if _PROPERTY.search(name) and not named:
+            continue
+        fall *= -1 if column.high <= 0 else 1  # compression is written with a minus
+        sizes = np.abs(floats(frame[column.name]))
+        few_levels = len(np.unique(sizes)) <= min(_MOST_LEVELS, len(lives) * 2 / 3)
+        power_law = False
+        if (sizes > 0).all() and x.shape[1] <= _MOST_COLUMNS_FOR_A_POWER_LAW:
+            logged = np.column_stack([np.delete(x, place, axis=1), within(np.log(sizes))])
+            power_law = _least_squares(logged, logs)[1] < squares * min(np.exp(-4 / len(x)), 0.9)
+        by_name = named or _UNIT_OF_LOAD.search(name)
+        if fall > 0 and (by_name or power_law or (few_levels and fall > 2.5 * scatter)):
             caveats.append(_unnamed(column.name, "stress", "its logarithm"))
     return caveats
 
 
-def _is_power_law(x: np.ndarray, logs: np.ndarray, place: int, rows: TrainingRows) -> bool:
-    """Whether life falls with the column, and follows its logarithm clearly better than itself."""
-    values = floats(rows.frame[rows.encoder.names[place - 1]])[rows.lives.time > 0]
-    if np.isnan(values).any() or x.shape[1] > 8:
-        return False
-    logged = x.copy()
-    logged[:, place] = np.log(values)
-    slopes = [np.linalg.lstsq(design, logs, rcond=None)[0] for design in (x, logged)]
-    straight, power = (
-        np.sum((logs - d @ s) ** 2) for d, s in zip((x, logged), slopes, strict=True)
-    )
-    return bool(slopes[1][place] < 0 and power < straight * min(np.exp(-4 / len(x)), 0.9))
+def _least_squares(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, float]:
+    slopes = np.linalg.lstsq(x, y, rcond=None)[0]
+    return slopes, float(np.sum((y - x @ slopes) ** 2))
 
 
 def _unnamed(column: str, role: str, form: str) -> RowNote:
@@ -99,6 +109,15 @@ def _unnamed(column: str, role: str, form: str) -> RowNote:
 
 def _rising_life(model: LifeModel, rows: TrainingRows) -> list[RowNote]:
     column = next(one for one in rows.encoder.columns if isinstance(one, Stress))
+    if isinstance(model, ParametricModel) and rows.roles.series:
+        # The model marks the rows of such series itself.
+        if rising := [name for name, up in zip(rows.labels, model.rising(), strict=False) if up]:
+            warn(
+                f"In series {listed(rising)}, life rises with {column.name}, which no load does. "
+                "Check those tests, and do not use their lives at other stresses.",
+                code="life_rises_with_stress",
+            )
+        return []
     ends = model.typical().iloc[[0, 0]].assign(**{column.name: [column.low, column.high]})
     at_low, at_high = model.risk(ends)
     if at_high >= at_low or model.slope_unknown(ends).any():
@@ -111,8 +130,18 @@ def _rising_life(model: LifeModel, rows: TrainingRows) -> list[RowNote]:
     return [RowNote("life_rises_with_stress", "the fitted life rises with stress")]
 
 
-def _warn_of_shape(facts: dict[str, Any], stress: str) -> list[RowNote]:
-    caveats = []
+def _warn_of_shape(facts: dict[str, Any], roles: Roles) -> list[RowNote]:
+    caveats, stress = [], roles.stress
+    if (p_value := facts.get("temperature_curvature_p")) is not None and p_value < SIGNIFICANT:
+        warn(
+            f"Curvature: log life is not straight in 1/T of {roles.temperature} "
+            f"(p = {p_value:.2g}), so Arrhenius's law gives too long a life at some temperatures. "
+            "The cause of failure may change with temperature: fit a narrower range.",
+            code="temperature_curvature",
+        )
+        caveats.append(
+            RowNote("temperature_curvature", "the tests curve away from Arrhenius's law")
+        )
     if (p_value := facts.get("curvature_p")) is not None and p_value < SIGNIFICANT:
         warn(
             f"Curvature: log life is not straight in log {stress} (p = {p_value:.2g}), so the line "
@@ -133,23 +162,25 @@ def _warn_of_shape(facts: dict[str, Any], stress: str) -> list[RowNote]:
 
 
 def stress_tests(rows: TrainingRows, distribution: str) -> dict[str, float | None]:
-    """The p-values of curvature in log stress, and of a trend in scatter; None if untestable.
+    """The p-values of curvature in log stress and in 1/T, and of a trend of scatter with stress.
 
-    Each series is tested alone, and Fisher's method joins their p-values.
+    Each series is tested alone, and Fisher's method joins their p-values. None is untestable.
     """
-    whole, place = (
-        regression_for(rows, distribution),
-        rows.encoder.names.index(str(rows.roles.stress)),
-    )
-    found = []
-    for own in list(rows_by_code(rows.lives.strata).values())[:_MOST_SERIES_TESTED]:
-        found.append(_likelihood_ratios(whole.on(whole.x[own], whole.lives[own]), 1 + place))
-    joined = {}
-    for name, column in zip(("curvature_p", "scatter_trend_p"), np.array(found).T, strict=True):
-        known = np.maximum(column[~np.isnan(column)], 1e-300)
-        joined[name] = (
-            float(chdtrc(2 * len(known), -2 * np.log(known).sum())) if len(known) else None
-        )
+    whole, joined = regression_for(rows, distribution), {}
+    parts = list(rows_by_code(rows.lives.strata).values())[:_MOST_SERIES_TESTED]
+    for column, names in (
+        (rows.roles.stress, ["curvature_p", "scatter_trend_p"]),
+        (rows.roles.temperature, ["temperature_curvature_p"]),
+    ):
+        if column not in rows.encoder.names:
+            continue
+        place = 1 + rows.encoder.names.index(str(column))
+        found = [
+            _likelihood_ratios(whole.on(whole.x[own], whole.lives[own]), place) for own in parts
+        ]
+        for name, each in zip(names, np.array(found).T, strict=False):
+            known = np.log(np.maximum(each[~np.isnan(each)], 1e-300))
+            joined[name] = float(chdtrc(2 * len(known), -2 * known.sum())) if len(known) else None
     return joined
 
 

@@ -35,9 +35,11 @@ def warn_if_thin(rows: TrainingRows, model: LifeModel) -> None:
             "intervals may be too narrow.",
             code="few_groups",
         )
-    if lives.entry.min() > 0 and not model.baselines[0].extrapolates:
+    if lives.entry.min() > 0:
+        effect = "Cox curves are for specimens that have already lasted that long"
+        if model.baselines[0].extrapolates:
+            effect = "the share that failed sooner, and with it B10, rests on the assumed shape"
         warn(
-            f"No specimen was watched before {lives.entry.min():.6g}, so Cox curves are for "
-            "specimens that have already lasted that long.",
+            f"No specimen was watched before {lives.entry.min():.6g}, so {effect}.",
             code="late_entry",
         )

@@ -11,8 +11,10 @@ import pandas as pd
 
 from grainlife.columns import Category, Column, Components, Number, Stress, level_codes
 from grainlife.encoding import Encoder
+from grainlife.problems import collected, warn
 from grainlife.survival.lives import Lives
-from grainlife.survival.model import rows_by_code
+from grainlife.survival.misfit import with_misfit_checks
+from grainlife.survival.model import LifeModel, rows_by_code
 from grainlife.survival.parametric.curve import Curve, settle
 from grainlife.survival.parametric.fitting import (
     effect_prior,
@@ -23,6 +25,7 @@ from grainlife.survival.parametric.fitting import (
 from grainlife.survival.parametric.model import ParametricModel
 from grainlife.survival.parametric.regression import Prior, Regression
 from grainlife.survival.training_rows import TrainingRows
+from grainlife.survival.validation import unannounced
 
 # Scales of the natural logarithm of a ratio between two grades.
 SLOPE_SPREAD = 0.6
@@ -32,6 +35,7 @@ SIGMA_DEGREES = 3
 """Scatter gets a Student t prior: one laboratory's is far less than that of many together."""
 _OWN_SHARE = 0.1
 """Of a plain fit's prior variance: what did nothing in the source may matter in the new grade."""
+_FEWEST_FAILURES_FOR_A_SLOPE = 6
 _HELD = 1e-3
 """What is left of a spread where the source's value is kept."""
 
@@ -87,6 +91,28 @@ def fit_with_physics(
         model = replace(_with_prior(source, rows, draws, rng, held=True), rival=model)
     caveats = [note for note in source.caveats if note.code != "not_validated"]
     return _labelled(replace(model, caveats=caveats), strategy)
+
+
+def checked(adapted: LifeModel, frame: pd.DataFrame, lives: Lives) -> LifeModel:
+    """With the doubts that a fit of the new tests alone would raise: no prior mends a wrong law."""
+    if not adapted.roles.physical or not lives.failures:
+        return adapted
+    strata = None if adapted.roles.series else adapted.strata_column
+    rows = TrainingRows.of(frame, lives.changed(strata=0 * lives.strata), strata, adapted.roles)
+    law = adapted.baselines[0].law
+    with unannounced():
+        alone = fit_parametric(
+            rows, law.name if law else "weibull", np.random.default_rng(0), draws=0
+        )
+    known = {note.code for note in adapted.caveats}
+    # A few tests over a narrow range may well rise by chance, and the prior then sets the slope.
+    if adapted.strategy != "target_only" and lives.failures < _FEWEST_FAILURES_FOR_A_SLOPE:
+        known.add("life_rises_with_stress")
+    with collected() as findings:
+        caveats = with_misfit_checks(alone, rows).caveats
+    for found in (found for found in findings.warnings if found.code not in known):
+        warn(found.message, code=found.code)
+    return replace(adapted, caveats=adapted.caveats + [n for n in caveats if n.code not in known])
 
 
 def _labelled(model: ParametricModel, strategy: str) -> ParametricModel:

@@ -20,7 +20,7 @@ from grainlife.survival.training import Training
 from grainlife.survival.training_rows import frame_for
 from grainlife.survival.validation import Validation, hazard_since_entry, unannounced
 from grainlife.transfer.matching import Matching
-from grainlife.transfer.physics import fit_with_physics
+from grainlife.transfer.physics import checked, fit_with_physics
 from grainlife.transfer.settings import STRATEGIES, TransferSettings
 from grainlife.transfer.shrinkage import fit_adapted
 from grainlife.transfer.source import SourceRows
@@ -275,7 +275,10 @@ class _Run:
         rng = np.random.default_rng(self.seed)
         if strategy in NEED_LIVES:
             assert lives is not None
-            return self._from_lives(strategy, frame, lives, self.settings.draws, rng)
+            adapted = self._from_lives(strategy, frame, lives, self.settings.draws, rng)
+            return (
+                adapted if isinstance(self.model, SelfAdapting) else checked(adapted, frame, lives)
+            )
         model = self.model
         if strategy != "source_only":
             assert self.matching is not None

@@ -11,6 +11,8 @@ from grainlife.survival.parametric.sampling import posterior_draws
 ASSUMED_LOG_SIGMA = np.log(0.5)
 ASSUMED_LOG_SIGMA_SD = 0.8
 """Where the tests cannot measure scatter: a Weibull shape of 0.5 to 7.5, with 90% chance."""
+_LATE_LEVEL_SD = 2.0
+"""Where all specimens entered late: how far log life may lie from that of the survivors seen."""
 _TAIL_DEGREES = 3
 _TOLERANCE = 1e-7
 
@@ -53,7 +55,8 @@ class Curve:
     last_time: float
     scatter_assumed: bool
     """The tests cannot measure the scatter, so its prior stands in."""
-    stress_range: list[float] = field(default_factory=list)
+    ranges: dict[str, list[float]] = field(default_factory=dict)
+    """Of a series: its least and greatest stress and temperature."""
 
 
 @dataclass(frozen=True)
@@ -65,11 +68,37 @@ class Posterior:
     mode: Minimum
     support: Support
     scatter_assumed: bool
+    uninformed: bool
+    """Nothing was known before these tests, so the estimate is that of maximum likelihood."""
 
 
 def _null_space(x: np.ndarray) -> np.ndarray:
     values, vectors = np.linalg.eigh(x.T @ x)
     return vectors[:, values <= 1e-12 * max(values.max(initial=0.0), 1.0)]
+
+
+def _without_endless_directions(regression: Regression, prior: Prior) -> Regression:
+    """Set aside failures found at a first inspection, where nothing limits how early they were.
+
+    They bound life only from above, and a flat prior would let it fall to nothing.
+    """
+    lives, flat = regression.lives, prior.flat_columns
+    early = lives.last_intact == 0
+    if not early.any() or not flat.any():
+        return regression
+    x = regression.x[:, flat]
+    unpinned = _null_space(x[lives.event & ~early])
+    held = replace(prior, log_sigma=ASSUMED_LOG_SIGMA, log_sigma_sd=ASSUMED_LOG_SIGMA_SD)
+    mode = regression.mode(held)
+    information = mode.hessian[:-1, :-1][np.ix_(flat, flat)] * np.exp(2 * mode.theta[-1])
+    values, vectors = np.linalg.eigh(unpinned.T @ information @ unpinned)
+    aside = early & (np.abs(x @ unpinned @ vectors[:, values < 1e-2]) > 1e-3).any(axis=1)
+    changed = lives.changed(
+        time=lives.time * ~aside,
+        event=lives.event & ~aside,
+        last_intact=np.where(aside, np.nan, lives.last_intact),
+    )
+    return regression.on(regression.x, changed)
 
 
 def _supported(regression: Regression, prior: Prior) -> tuple[Regression, Support]:
@@ -109,16 +138,50 @@ def settle(
     escapes it. `assumed_scatter`, the mean and sd of log sigma, serves where the tests cannot
     measure scatter and `prior` says nothing of it.
     """
-    regression, support = _supported(regression, prior)
-    spare = regression.lives.failures - np.linalg.matrix_rank(regression.x)
-    vague = prior.log_sigma_sd > 10
-    if spare >= 1 or not vague:
+    regression, support = _supported(_without_endless_directions(regression, prior), prior)
+    lives, vague = regression.lives, prior.log_sigma_sd > 10
+    if not vague:
+        return Posterior(
+            regression, *_centre(regression, prior, heavy_tailed), support, False, False
+        )
+    uninformed = bool(prior.flat_columns.all())
+    enough = lives.failures > np.linalg.matrix_rank(regression.x)
+    # Late entrants fit ever wider scatter and shorter lives almost as well, without limit.
+    late = bool(lives.entry.min() > 0)
+    if enough and not late:
         settled, mode = _centre(regression, prior, heavy_tailed)
         measured = mode.converged and np.linalg.inv(mode.hessian)[-1, -1] < 1.5**2
-        if not vague or (measured and mode.theta[-1] > np.log(2e-3)):
-            return Posterior(regression, settled, mode, support, False)
+        if (
+            measured
+            and mode.theta[-1] > np.log(2e-3)
+            and not _one_life_fits(regression, settled, mode)
+        ):
+            return Posterior(regression, settled, mode, support, False, uninformed)
     prior = replace(prior, log_sigma=assumed_scatter[0], log_sigma_sd=assumed_scatter[1])
-    return Posterior(regression, *_centre(regression, prior, heavy_tailed), support, True)
+    if late:
+        prior = _near_the_lives_seen(regression, prior)
+    settled, mode = _centre(regression, prior, heavy_tailed)
+    measured = enough and late and np.linalg.inv(mode.hessian)[-1, -1] < 0.3**2
+    return Posterior(regression, settled, mode, support, not measured, uninformed)
+
+
+def _near_the_lives_seen(regression: Regression, prior: Prior) -> Prior:
+    row, mean = regression.x.mean(axis=0), prior.mean.copy()
+    mean[0] += regression.likelihood.logs.mean() - row @ mean
+    precision = prior.precision + np.outer(row, row) / _LATE_LEVEL_SD**2
+    return replace(prior, mean=mean, precision=precision)
+
+
+def _one_life_fits(regression: Regression, prior: Prior, mode: Minimum) -> bool:
+    """Whether inspections are so coarse that lives without any scatter would explain them."""
+    if not regression.lives.inspected.any():
+        return False
+    narrow = replace(prior, log_sigma=mode.theta[-1] - 2, log_sigma_sd=0.01)
+    theta = regression.mode(narrow, mode.theta).theta
+    return bool(
+        regression.losses(theta[:-1], theta[-1])
+        < regression.losses(mode.theta[:-1], mode.theta[-1]) + 0.5
+    )
 
 
 def _centre(
@@ -148,7 +211,7 @@ def drawn_curve(posterior: Posterior, draws: int, rng: np.random.Generator) -> C
     regression, prior, mode = posterior.regression, posterior.prior, posterior.mode
     thetas = posterior_draws(regression, prior, mode, draws, rng) if draws else np.zeros((0, 0))
     best = None
-    if prior.flat_columns.all() and (posterior.scatter_assumed or prior.log_sigma_sd > 10):
+    if posterior.uninformed:
         best = regression.maximum_likelihood(mode.theta)
     elif not (posterior.scatter_assumed or prior.correction):
         shrunk = float(fitted_shares(mode, prior)[~prior.flat_columns].sum())

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from grainlife.columns import floats
+from grainlife.columns import Category, floats, level_codes
 from grainlife.problems import listed, notice, warn
 from grainlife.survival.baselines import Baseline, LognormalBaseline, WeibullBaseline
 from grainlife.survival.coefficients import NORMAL_95, ratio_facts
@@ -55,6 +55,25 @@ def effect_prior(regression: Regression, shrunk: np.ndarray) -> tuple[Prior, flo
     return prior.with_columns(shrunk, 0 * shrunk, np.full(len(shrunk), scale**-2)), float(spread)
 
 
+def _without_failures(rows: TrainingRows) -> np.ndarray:
+    """The columns of a category or flag with a level in which nothing failed.
+
+    Under a prior that level would get an estimate, where the tests give only a lower bound.
+    """
+    marks: list[bool] = []
+    failed = rows.lives.event
+    for column in (one for one in rows.encoder.columns if one.names):
+        own = rows.z[:, len(marks) : len(marks) + len(column.names)]
+        if isinstance(column, Category) and failed.any():
+            codes = level_codes(rows.frame[column.name], column.levels)[failed]
+            failures = np.bincount(codes[codes >= 0], minlength=len(column.levels))
+            marks += ((failures[1:] == 0) | (failures[0] == 0)).tolist()
+        else:
+            flag = failed.any() and len(np.unique(own)) == 2 and not np.ptp(own[failed])
+            marks += [bool(flag)] * len(column.names)
+    return np.array(marks, dtype=bool)
+
+
 def fit_parametric(
     rows: TrainingRows,
     distribution: str,
@@ -69,7 +88,7 @@ def fit_parametric(
     With `averaged`, curves allow for doubt about the parameters.
     """
     regression, physical = regression_for(rows, distribution), rows.encoder.physical
-    shrunk = 1 + np.flatnonzero(~physical & shrink)
+    shrunk = 1 + np.flatnonzero(~physical & shrink & ~_without_failures(rows))
     prior, spread = effect_prior(regression, shrunk)
     posteriors: list[Posterior] = []
     if len(rows.labels) > 1:
@@ -103,17 +122,20 @@ def model_from(
     """`posteriors` has one for each stratum or series and then, with series, a pooled one."""
     count = draws or (_DRAWS_FOR_A_CURVE_ALONE if averaged else 0)
     curves = [drawn_curve(posterior, count, rng) for posterior in posteriors]
-    if rows.roles.stress and rows.roles.series:
-        stress = floats(rows.frame[rows.roles.stress])
-        members = [*rows_by_code(rows.lives.strata).values(), np.arange(len(stress))]
+    if rows.roles.series:
+        values = {name: floats(rows.frame[name]) for name in rows.roles.physical}
+        members = [*rows_by_code(rows.lives.strata).values(), np.arange(len(rows.lives))]
         curves = [
-            replace(curve, stress_range=[stress[own].min(), stress[own].max()])
+            replace(curve, ranges={k: [x[own].min(), x[own].max()] for k, x in values.items()})
             for curve, own in zip(curves, members, strict=True)
         ]
     # The pooled curve speaks for series, and the largest stratum for strata.
     chief = -1 if rows.roles.series else 0
     curve, regression = curves[chief], posteriors[chief].regression
     coefficients, baseline = _in_sigmas(curve, curve.estimate[None], regression)
+    baselines = [baseline] * max(len(rows.labels), 1)
+    if not rows.roles.series:
+        baselines = [_in_sigmas(one, one.estimate[None], regression)[1] for one in curves]
     drawn = None
     if draws:
         drawn_coefficients, drawn_baseline = _in_sigmas(curve, curve.draws, regression)
@@ -133,7 +155,7 @@ def model_from(
         encoder=rows.encoder,
         coefficients=coefficients[0],
         ensemble=None,
-        baselines=[baseline] * max(len(rows.labels), 1),
+        baselines=baselines,
         draws=drawn,
         strata_column=rows.strata_column,
         strata=rows.labels,

@@ -148,19 +148,40 @@ class ParametricModel(LifeModel):
                     "unseen_series", f"{series} {frame[series].iloc[row]!r} {unseen}", series
                 ),
             )
-        if series and stress:
-            low, high = np.array([curve.stress_range for curve in self.curves])[codes].T
-            values, (least, most) = frame[stress].to_numpy(), self.curves[-1].stress_range
-            add(
-                ((values < low) | (values > high)) & (least <= values) & (values <= most),
-                lambda row: RowNote(
-                    "outside_range",
-                    f"{stress} {values[row]:.4g} is outside the training range of its series, "
-                    f"{low[row]:.4g} to {high[row]:.4g}",
-                    stress,
-                ),
-            )
+        for name in self.roles.physical if series else []:
+            for row, note in self._outside_its_series(frame, name, codes).items():
+                notes.setdefault(row, []).append(note)
+        if series and stress in self.encoder.names:
+            text = "the fitted life of this series rises with stress"
+            add(self.rising()[codes], lambda _: RowNote("life_rises_with_stress", text))
         return notes
+
+    def rising(self) -> np.ndarray:
+        """For each curve, whether its life rises with stress."""
+        place = 1 + self.encoder.names.index(str(self.roles.stress))
+        step = np.eye(1 + len(self.encoder.names))[[place]]
+        unknown = [
+            c.support.unknown(step)[0] | c.support.only_bounded(step)[0] for c in self.curves
+        ]
+        return np.array([curve.estimate[place] > 0 for curve in self.curves]) & ~np.array(unknown)
+
+    def _outside_its_series(
+        self, frame: pd.DataFrame, name: str, codes: np.ndarray
+    ) -> dict[int, RowNote]:
+        """Rows that the whole table's range covers, and their own series' tests do not."""
+        low, high = np.array([curve.ranges[name] for curve in self.curves])[codes].T
+        values, (least, most) = frame[name].to_numpy(), self.curves[-1].ranges[name]
+        slack = 1e-9 * np.abs(values)
+        outside = (values < low - slack) | (values > high + slack)
+        return {
+            row: RowNote(
+                "outside_range",
+                f"{name} {values[row]:.4g} is outside the training range of its series, "
+                f"{low[row]:.4g} to {high[row]:.4g}",
+                name,
+            )
+            for row in np.flatnonzero(outside & (least <= values) & (values <= most)).tolist()
+        }
 
 
 def mean_curve(hazards: np.ndarray) -> np.ndarray:

@@ -15,7 +15,8 @@ from grainlife.survival.parametric.regression import Prior, Regression
 
 _NORMAL_FROM = 150
 """Failures for each parameter from which the normal approximation is as good."""
-_MOST_REWEIGHTED_COLUMNS = 30
+_MOST_REWEIGHTED_COLUMNS, _MOST_WALKED_COLUMNS = 30, 8
+_WALK_STEPS = 200
 _GRID = 2 * np.sinh(np.linspace(np.arcsinh(-4.5 / 2), np.arcsinh(13 / 2), 21))
 """In standard deviations of log sigma, whose upper tail is long."""
 _LOGISTIC_SCALE = 0.62
@@ -123,16 +124,41 @@ def _weighted_proposals(
         thetas = proposals(_LOGISTIC_SCALE * logit(uniform))
         density = np.log(uniform * (1 - uniform)).sum(axis=1) + volumes[nearest]
         density += np.log(cell_chances[cell] + 1e-300)
-        chunks = np.array_split(thetas, -(-count * len(regression.x) // _CELLS_AT_ONCE))
-        losses = np.concatenate([regression.losses(t[:, :-1], t[:, -1]) for t in chunks])
-        losses += prior.losses(thetas[:, :-1], log_sigma)
-        if prior.correction:
-            losses -= prior.correction(thetas)
-        chances = softmax(-losses - density)
+        chances = softmax(_log_posterior(regression, prior, thetas) - density)
         if 1 / np.sum(chances**2) > count / 40:
             return thetas, chances
+        if uniform.shape[1] <= _MOST_WALKED_COLUMNS:
+            return _walked(regression, prior, mode, count // 3, rng), np.full(count // 3, 3 / count)
     # With too many columns to reweight, beta given sigma is taken as normal.
     return proposals(ndtri(uniform)), np.full(count, 1 / count)
+
+
+def _log_posterior(regression: Regression, prior: Prior, thetas: np.ndarray) -> np.ndarray:
+    chunks = np.array_split(thetas, -(-len(thetas) * len(regression.x) // _CELLS_AT_ONCE))
+    losses = np.concatenate([regression.losses(t[:, :-1], t[:, -1]) for t in chunks])
+    losses += prior.losses(thetas[:, :-1], thetas[:, -1])
+    return -losses + (prior.correction(thetas) if prior.correction else 0.0)
+
+
+def _walked(
+    regression: Regression, prior: Prior, mode: Minimum, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Metropolis steps along the differences between walkers, for a posterior unlike a normal one.
+
+    Coarse inspections give it a flat top, whose curvature says nothing of its width.
+    """
+    values, vectors = np.linalg.eigh(mode.hessian)
+    spread = vectors / np.sqrt(np.maximum(values, 100.0))
+    thetas = mode.theta + rng.standard_normal((count, len(values))) @ spread.T
+    density = _log_posterior(regression, prior, thetas)
+    for _ in range(_WALK_STEPS):
+        apart = thetas[rng.permutation(count)] - thetas[rng.permutation(count)]
+        trials = thetas + apart * rng.uniform(0, 2.4 / np.sqrt(len(values)), (count, 1))
+        trials[:, -1] = trials[:, -1].clip(-30, 30)
+        found = _log_posterior(regression, prior, trials)
+        taken = np.log(rng.random(count)) < found - density
+        thetas[taken], density[taken] = trials[taken], found[taken]
+    return thetas
 
 
 def _between_groups(
