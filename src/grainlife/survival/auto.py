@@ -22,6 +22,7 @@ _CLEAR_GAIN = 2.0
 _RULED_OUT = 4.0
 """A distribution this far behind in log likelihood no longer widens the intervals."""
 _MOST_SERIES_COMPARED = 20
+_MOST_LEVELS = 12
 _NAMES = {"weibull": "Weibull", "lognormal": "lognormal"}
 
 
@@ -149,12 +150,10 @@ def _obstacle_to_cox(rows: TrainingRows) -> str | None:
         return f"it needs {FEWEST_FAILURES_FOR_COX} failures"
     if rows.roles.series or len(rows.labels) > _MOST_SERIES_COMPARED:
         return "it cannot give each series its own curve"
-    few_levels = any(
-        isinstance(one, Stress) and len(one.levels) > 1 for one in rows.encoder.columns
-    )
-    if few_levels or (
-        rows.z.shape[1] and separates_levels(np.unique(lives.time[lives.event])).any()
-    ):
+    columns = rows.encoder.columns
+    few_stresses = any(isinstance(one, Stress) and len(one.levels) > 1 for one in columns)
+    stepped = any(2 <= len(np.unique(values)) <= _MOST_LEVELS for values in rows.z.T)
+    if few_stresses or (stepped and separates_levels(np.unique(lives.time[lives.event])).any()):
         return "it cannot place a life between a few tested levels"
     return None
 

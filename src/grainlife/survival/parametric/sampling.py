@@ -47,7 +47,7 @@ def posterior_draws(
     location = thetas[:, :-1] @ mean_row
     order = np.argsort(location + spread)
     # Within each narrow band of B10 lives, order by location, so that medians are even too.
-    band = np.floor(np.cumsum(chances[order]) * count / _DRAWS_IN_A_BAND)
+    band = np.floor(np.cumsum(chances[order]).clip(max=1 - 1e-9) * count / _DRAWS_IN_A_BAND)
     order = order[np.lexsort((location[order] * (-1) ** band, band))]
     picks = np.searchsorted(np.cumsum(chances[order]), stratified(count))
     return thetas[order[picks.clip(max=len(order) - 1)]]
