@@ -7,6 +7,7 @@ from types import ModuleType
 from typing import Any
 
 MOVED = {
+    "evidence.doubts": "evidence.conflicts",
     "io.flags": "io.tables.flags",
     "io.grid": "io.tables.grid",
     "io.image_tags": "io.images.tags",

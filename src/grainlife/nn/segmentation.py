@@ -148,7 +148,7 @@ def _loss(log_chances: Tensor, labels: Tensor) -> Tensor:
 
 
 class LabelledCrops(Dataset):
-    """Random crops round labelled pixels, changed as another session at the microscope would.
+    """Random crops round labelled pixels, changed as other settings of the microscope would.
 
     Crops are turned, mirrored and zoomed, and vary in brightness, contrast, shading, blur and
     noise. Every third one is centred on a class drawn at random, so that rare ones are seen.
