@@ -70,9 +70,8 @@ class Validation:
 
     >>> from grainlife.survival import Weibull
     >>> lives = Lives(np.arange(1.0, 21))
-    >>> Validation(pd.DataFrame(index=range(20)), lives, [
-    ...     (Weibull().fit(np.zeros((10, 0)), lives[::2]), np.arange(1, 20, 2))
-    ... ]).c_index
+    >>> model = Weibull().fit(np.zeros((10, 0)), lives[::2])
+    >>> Validation(pd.DataFrame(index=range(20)), lives, [(model, np.arange(1, 20, 2))]).c_index
     0.5
     """
 
