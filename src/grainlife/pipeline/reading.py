@@ -19,7 +19,7 @@ from grainlife.io.tables.table import Table, table_from, table_of_frame
 from grainlife.monitor import Monitor
 from grainlife.pipeline.conditions import describing_columns, physical_columns, roles_in
 from grainlife.pipeline.settings import FitSettings
-from grainlife.roles import Block, Roles
+from grainlife.roles import Roles
 from grainlife.survival.counts import as_specimens
 from grainlife.survival.folds import canonical
 from grainlife.survival.training_rows import LifeTests, checked_rows
@@ -143,6 +143,5 @@ def read_for_fit(data: Mapping[str, Any], settings: FitSettings, monitor: Monito
         images = add_images(
             specimens, data, monitor, settings=image_settings, learn_from=learn_from
         )
-        blocks = {name: Block(one.columns, one.components) for name, one in images.wide.items()}
-        roles = replace(roles, blocks=blocks)
+        roles = replace(roles, blocks=images.wide)
     return Reading(specimens, roles, images, read_tested(specimens, data, tested, strata))

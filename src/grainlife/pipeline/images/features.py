@@ -15,24 +15,15 @@ from grainlife.pipeline.images.preparation import Preparation, Prepared
 from grainlife.pipeline.images.state import STATE_VERSION, damaged, masks_among, restored, stored
 from grainlife.pipeline.images.telling import doubts_that_matter, tell
 from grainlife.problems import InputError, check_choice, warn
+from grainlife.roles import Block
 
 __all__ = [
     "STATE_VERSION",
     "ImageFeatures",
     "ImageSettings",
-    "WideBlock",
     "image_features",
     "spread",
 ]
-
-
-@dataclass(frozen=True)
-class WideBlock:
-    """Columns too many for a table of specimens, which a model reduces from its training rows."""
-
-    columns: list[str]
-    components: int
-    """How many principal components to keep."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +41,7 @@ class ImageFeatures:
     """What is wrong with each file that was left out."""
     preparation: Preparation
     extractor: FeatureExtractor
-    wide: dict[str, WideBlock] = field(default_factory=dict)
+    wide: dict[str, Block] = field(default_factory=dict)
     """The blocks of `frame` that are still to be reduced, by name."""
     save_masks: bool = False
     """Whether the settings ask for each image's mask and overlay."""
@@ -171,7 +162,7 @@ def image_features(
             code="masks_mixed",
         )
     blocks = {
-        name: WideBlock(encoder.names, encoder.settings["components"])
+        name: Block(encoder.names, encoder.settings["components"])
         for name, encoder in (extractor.encoders if wide else {}).items()
     }
     doubts = [_row_doubts(row, files, state["masks"], extractor.uses_phases) for row in kept]
