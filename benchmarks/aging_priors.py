@@ -5,7 +5,7 @@ import time
 import pandas as pd
 from common import arguments
 
-from grainlife.config import EXAMPLES
+from grainlife.cli.config import EXAMPLES
 from grainlife.io.fault_trees.trees import read_tree
 from grainlife.systems import (
     DiffusePrior,

@@ -14,7 +14,7 @@ from pathlib import Path
 import pandas as pd
 from common import arguments, best_cpu_seconds, real_data
 
-from grainlife.config import EXAMPLES
+from grainlife.cli.config import EXAMPLES
 from grainlife.io.fault_trees.trees import read_tree
 from grainlife.systems import TreeAnalysis
 

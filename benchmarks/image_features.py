@@ -21,7 +21,7 @@ from sklearn.preprocessing import StandardScaler
 from sksurv.linear_model import CoxPHSurvivalAnalysis
 from sksurv.util import Surv
 
-from grainlife.config import load_config
+from grainlife.cli.config import load_config
 from grainlife.io.images.files import inspect_image, read_page
 from grainlife.microstructure import Segmenter
 from grainlife.microstructure.clustering import k_means, matched_accuracy

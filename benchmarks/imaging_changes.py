@@ -13,7 +13,7 @@ import pandas as pd
 from common import arguments, real_data
 from scipy import ndimage
 
-from grainlife.config import load_config, section
+from grainlife.cli.config import load_config, section
 from grainlife.io.images import inspect_image, read_page
 from grainlife.microstructure import Segmenter
 from grainlife.microstructure.extractor import FeatureExtractor

@@ -21,7 +21,7 @@ from skimage.draw import line
 from skimage.feature import multiscale_basic_features
 from sklearn.ensemble import RandomForestClassifier
 
-from grainlife.config import load_config, section
+from grainlife.cli.config import load_config, section
 from grainlife.io.images.rows import ImageRow, Source
 from grainlife.microstructure import Segmenter
 from grainlife.microstructure.agreement import fraction_error, iou

@@ -8,7 +8,7 @@ import pandas as pd
 from common import arguments
 from omegaconf import OmegaConf
 
-from grainlife.config import load_config
+from grainlife.cli.config import load_config
 from grainlife.microstructure import Segmenter
 from grainlife.microstructure.extractor import FeatureExtractor
 from grainlife.simulate import dual_phase

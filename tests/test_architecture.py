@@ -5,17 +5,18 @@ from pathlib import Path
 import pytest
 
 import grainlife
-from grainlife.config import options
+from grainlife.cli.config import options
 
 SOURCE = Path(grainlife.__file__).parent
 WITHOUT_TORCH = ("bayes", "systems", "evidence", "surrogates")
 METHODS = (*WITHOUT_TORCH, "microstructure", "survival", "transfer", "simulate", "fatigue")
-ABOVE = {"grainlife.cli", "grainlife.sweep", "grainlife.usage"}
+ABOVE = {"grainlife.cli.main", "grainlife.cli.run", "grainlife.cli.sweep", "grainlife.cli.usage"}
 HYDRA = {"hydra", "omegaconf"}
 OUTER = HYDRA | {"grainlife.io", "grainlife.pipeline", "grainlife.report", "matplotlib"}
-BELOW_TASKS = ABOVE | {"grainlife.tasks", "grainlife.config", "grainlife.job"}
+BELOW_TASKS = {"grainlife.cli", "grainlife.tasks", "grainlife.api"}
 FORBIDDEN = {
     "tasks": ABOVE,
+    **dict.fromkeys(("covariates", "runtime"), BELOW_TASKS | OUTER | {"grainlife.survival"}),
     "report": BELOW_TASKS | HYDRA,
     "pipeline": BELOW_TASKS | HYDRA | {"grainlife.report", "matplotlib"},
     "io": BELOW_TASKS | {"grainlife.report", "grainlife.pipeline"},
@@ -55,6 +56,10 @@ def test_no_module_imports_itself_by_way_of_others():
     }
     graph = {module: used & set(files) - {module} for module, used in uses.items()}
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(files)
+
+
+def test_the_top_level_holds_only_what_a_python_user_imports():
+    assert {file.stem for file in SOURCE.glob("[a-z]*.py")} == {"api", "problems", "scikit"}
 
 
 def test_tasks_holds_only_tasks():

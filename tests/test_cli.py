@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from grainlife.cli import main
-from grainlife.config import EXAMPLES, load_config, options
+from grainlife.cli.config import EXAMPLES, load_config, options
 
 SOURCES = EXAMPLES / "combine/motor.csv"
 COMBINE = ("task=combine", f"data.table={SOURCES}")

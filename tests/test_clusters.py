@@ -7,8 +7,8 @@ import pytest
 import torch
 
 from grainlife import InputError
-from grainlife.config import EXAMPLES
-from grainlife.processes import started_by_slurm
+from grainlife.cli.config import EXAMPLES
+from grainlife.runtime.processes import started_by_slurm
 from grainlife.survival import CoxMLP, Lives, Training
 
 FIT = ("task=fit", f"data.table={EXAMPLES}/lives/specimens.csv", "data.time=cycles")

@@ -5,10 +5,10 @@ import yaml
 
 from grainlife import InputError
 from grainlife.cli import main
-from grainlife.config import EXAMPLES, input_paths, load_config, options
-from grainlife.config_files import leaves
+from grainlife.cli.config import EXAMPLES, input_paths, load_config, options
+from grainlife.cli.config_files import leaves
+from grainlife.cli.overrides import hydra_overrides
 from grainlife.io.settings import settings_text
-from grainlife.overrides import hydra_overrides
 
 TABLE = f"data.table={EXAMPLES}/lives/specimens.csv"
 FIT = ("task=fit", TABLE, "data.time=cycles")
@@ -129,7 +129,7 @@ def test_nothing_was_replaced_is_said_only_where_it_is_true(command, monkeypatch
         raise OSError("No space left on device")
 
     with monkeypatch.context() as patched:
-        patched.setattr("grainlife.job.write_json", full_disk)
+        patched.setattr("grainlife.cli.job.write_json", full_disk)
         assert "Nothing was replaced" in command(*COMBINE, status=1).error
     out = command(*COMBINE).out
     monkeypatch.setattr("sys.stdout.write", full_disk)  # after the new results are in place

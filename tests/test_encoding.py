@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from grainlife import InputError
-from grainlife.encoding import Encoder
+from grainlife.covariates.encoding import Encoder
 
 TRAINING = pd.DataFrame({"load": [1.0, 2.0, 9.0, None], "finish": ["raw", "raw", "Raw", "cut"]})
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from grainlife.config import options
+from grainlife.cli.config import options
 
 ROOT = Path(__file__).parents[1]
 SHORTENED = {

@@ -2,8 +2,8 @@ import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 from tensorboard.plugins.hparams import metadata
 
-from grainlife.config import EXAMPLES
-from grainlife.job import Job
+from grainlife.cli.config import EXAMPLES
+from grainlife.cli.job import Job
 from grainlife.problems import collected, warn
 
 
@@ -38,7 +38,7 @@ def test_a_preset_raises_each_warning_of_its_steps_once(tmp_path, monkeypatch):
             for message in messages:
                 warn(message, code="doubt")
 
-    monkeypatch.setattr("grainlife.job.execute", execute)
+    monkeypatch.setattr("grainlife.cli.job.execute", execute)
     job = Job(tmp_path, tmp_path)
     with collected(job.findings):
         warn("Few tests.", code="doubt")

@@ -2,7 +2,7 @@ import importlib
 
 import pytest
 
-from grainlife.moved import MOVED
+from grainlife.runtime.moved import MOVED
 
 
 @pytest.mark.parametrize("old", MOVED)

@@ -1,17 +1,17 @@
 """Life and reliability predictions from micrographs and few tests.
 
-The front door is imported on first use, so that `--help` and mistakes are answered at once.
+These names are imported on first use, so that `--help` and mistakes are answered at once.
 """
 
 import importlib
 import sys
 from typing import TYPE_CHECKING, Any
 
-from grainlife.moved import MovedModules
 from grainlife.problems import GrainlifeNotice, GrainlifeWarning, InputError
+from grainlife.runtime.moved import MovedModules
 
 if TYPE_CHECKING:
-    from grainlife.front_door import Model, fit, load
+    from grainlife.api import Model, fit, load
     from grainlife.scikit import LifeRegressor
 
 __all__ = [
@@ -23,8 +23,7 @@ __all__ = [
     "fit",
     "load",
 ]
-_MODULES = {"fit": "front_door", "load": "front_door", "Model": "front_door"}
-_MODULES["LifeRegressor"] = "scikit"
+_MODULES = {"fit": "api", "load": "api", "Model": "api", "LifeRegressor": "scikit"}
 
 sys.meta_path.append(MovedModules())
 

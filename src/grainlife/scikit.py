@@ -9,7 +9,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from grainlife.encoding import as_frame
+from grainlife.covariates.encoding import as_frame
 from grainlife.pipeline.defaults import group_defaults
 from grainlife.pipeline.settings import estimator_from
 from grainlife.problems import InputError

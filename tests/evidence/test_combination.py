@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
-from grainlife.config import EXAMPLES
+from grainlife.cli.config import EXAMPLES
 from grainlife.evidence import NormalMixture, blue, combine, pooling_weights
 from grainlife.problems import GrainlifeNotice, GrainlifeWarning, InputError
 

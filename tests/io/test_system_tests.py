@@ -1,6 +1,6 @@
 import pytest
 
-from grainlife.config import EXAMPLES
+from grainlife.cli.config import EXAMPLES
 from grainlife.io.fault_trees.trees import read_tree
 from grainlife.io.tables.system_tests import read_system_tests
 from grainlife.problems import GrainlifeWarning, InputError

@@ -7,7 +7,7 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from grainlife.config import EXAMPLES
+from grainlife.cli.config import EXAMPLES
 from grainlife.io.fault_trees.trees import read_tree
 from grainlife.problems import GrainlifeWarning, InputError
 from grainlife.systems import TreeAnalysis

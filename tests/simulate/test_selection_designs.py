@@ -4,7 +4,7 @@ import pytest
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_curve
 
-from grainlife.config import EXAMPLES
+from grainlife.cli.config import EXAMPLES
 from grainlife.simulate.selection import DESIGNS, example_welds, simulate_design
 from grainlife.simulate.selection_study import Study, pick
 

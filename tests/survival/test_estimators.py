@@ -6,7 +6,7 @@ import pytest
 from lifelines import CoxPHFitter, CoxTimeVaryingFitter, WeibullAFTFitter
 
 from grainlife import GrainlifeWarning, InputError
-from grainlife.config import options
+from grainlife.cli.config import options
 from grainlife.pipeline.settings import MODELS
 from grainlife.simulate.hazards import error_in_g, linear_truth, simulate_lives, thesis_truth
 from grainlife.survival import CoxLinear, CoxMLP, Lives, LogisticHazard, Training, Weibull

@@ -9,7 +9,7 @@ from lifelines import LogNormalAFTFitter, WeibullAFTFitter
 from scipy import integrate, optimize, stats
 
 from grainlife import GrainlifeWarning, InputError
-from grainlife.roles import BOLTZMANN_EV, Block
+from grainlife.covariates.roles import BOLTZMANN_EV, Block
 from grainlife.survival import Auto, CoxLinear, Lives, Lognormal, Roles, Weibull
 from grainlife.survival.distributions import DISTRIBUTIONS
 from grainlife.survival.likelihoods.location_scale import LognormalFamily, WeibullFamily

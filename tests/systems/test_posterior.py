@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 from scipy.special import expit, logit, softmax
 
-from grainlife.config import EXAMPLES
+from grainlife.cli.config import EXAMPLES
 from grainlife.problems import GrainlifeWarning, InputError
 from grainlife.systems import (
     BetaPrior,

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from grainlife.cli import main
-from grainlife.config import EXAMPLES
+from grainlife.cli.config import EXAMPLES
 
 LIVES = EXAMPLES / "lives"
 ROLES = ("data.time=cycles", "data.event=failed", "data.id=specimen")

@@ -1,6 +1,6 @@
 import pytest
 
-from grainlife.config import EXAMPLES
+from grainlife.cli.config import EXAMPLES
 
 SIX = (
     "task=aging",

@@ -1,6 +1,6 @@
 import pandas as pd
 
-from grainlife.config import EXAMPLES
+from grainlife.cli.config import EXAMPLES
 
 STEELS = EXAMPLES / "micrographs"
 

@@ -1,6 +1,6 @@
 import pytest
 
-from grainlife.config import EXAMPLES
+from grainlife.cli.config import EXAMPLES
 
 MOTOR = EXAMPLES / "combine/motor.csv"
 SOURCES = "name,kind,mean,sd\nA,experiment,10,1\nB,experiment,11,2\nC,Experiment,12,3\n"

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from grainlife.config import EXAMPLES
+from grainlife.cli.config import EXAMPLES
 from grainlife.simulate.responses import bracket_log_life
 
 

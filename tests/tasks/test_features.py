@@ -5,7 +5,7 @@ import pytest
 import tifffile
 from PIL import Image
 
-from grainlife.config import EXAMPLES
+from grainlife.cli.config import EXAMPLES
 from grainlife.microstructure import Autologistic
 
 STEELS = EXAMPLES / "micrographs"

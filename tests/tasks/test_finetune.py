@@ -4,7 +4,7 @@ import pytest
 from PIL import Image
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from grainlife.config import options
+from grainlife.cli.config import options
 from grainlife.io.checkpoint import load_checkpoint
 
 

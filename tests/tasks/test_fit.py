@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from grainlife.config import EXAMPLES, load_config, options
+from grainlife.cli.config import EXAMPLES, load_config, options
 from grainlife.io.checkpoint import load_checkpoint
 
 ROLES = ("data.time=cycles", "data.event=failed")

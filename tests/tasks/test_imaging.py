@@ -11,7 +11,7 @@ import torchvision
 from PIL import Image, ImageDraw
 from scipy import ndimage
 
-from grainlife.config import EXAMPLES, load_config, section
+from grainlife.cli.config import EXAMPLES, load_config, section
 from grainlife.io.images.rows import table_rows
 from grainlife.io.tables.table import table_from
 from grainlife.microstructure import Autologistic

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from grainlife.cli import main
-from grainlife.config import EXAMPLES
+from grainlife.cli.config import EXAMPLES
 from grainlife.io.checkpoint import load_checkpoint
 
 TREE = """

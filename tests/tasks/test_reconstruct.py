@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from grainlife.config import EXAMPLES
+from grainlife.cli.config import EXAMPLES
 from grainlife.microstructure import two_point_correlation
 
 WORDS = "task=reconstruct", f"data.images={EXAMPLES / 'micrographs' / 'banded_1.png'}", "sweeps=15"

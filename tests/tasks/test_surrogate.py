@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from grainlife.config import EXAMPLES
+from grainlife.cli.config import EXAMPLES
 from grainlife.io.tables.runs import read_inputs
 from grainlife.io.tables.table import read_table
 from grainlife.simulate.responses import bracket_log_life

@@ -5,7 +5,7 @@ import yaml
 from scipy import stats
 from scipy.special import expit
 
-from grainlife.config import EXAMPLES
+from grainlife.cli.config import EXAMPLES
 
 SYSTEMS = EXAMPLES / "systems"
 COOLING = f"system.tree={SYSTEMS / 'cooling.yaml'}"

@@ -5,9 +5,9 @@ import torch
 from scipy.spatial.distance import cdist
 from scipy.stats import spearmanr
 
+from grainlife.covariates.roles import Block, Roles
 from grainlife.nn.autoencoder import TwoLevelAutoencoder, order_kept
 from grainlife.nn.running import train
-from grainlife.roles import Block, Roles
 from grainlife.survival import CoxLinear, Lives, Training
 from grainlife.transfer import SourceRows, Transfer, mmd_squared, mmd_test
 from grainlife.transfer.alignment import apply_layers, coral

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from grainlife.bayes.refit import Tests
-from grainlife.encoding import Encoder, as_frame
+from grainlife.covariates.encoding import Encoder, as_frame
 from grainlife.problems import InputError, listed, notice, warn
 
 MOST_FACTORS = 10_000

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from grainlife.bayes.variates import log_gig
-from grainlife.compiled import compiled
+from grainlife.runtime.compiled import compiled
 
 # A variance this small changes no log odds in float64. As zero it costs no arithmetic.
 _LOG_NEGLIGIBLE = -80.0

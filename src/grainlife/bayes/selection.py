@@ -22,7 +22,7 @@ from grainlife.bayes.posterior import LogisticPosterior, interval_tails, sample_
 from grainlife.bayes.priors import PRIOR_KINDS, ShrinkagePrior, calibrated_prior, default_important
 from grainlife.bayes.refit import Tests, refit, refitted_log_likelihoods, separates
 from grainlife.bayes.shuffles import shuffle_p_value
-from grainlife.encoding import Encoder, as_frame
+from grainlife.covariates.encoding import Encoder, as_frame
 from grainlife.problems import Progress, check_choice, check_count, listed, notice, warn
 
 _FIRST_SWEEPS, _LONGER_SWEEPS = 5000, 15_000

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from polyagamma import random_polyagamma
 
-from grainlife.compiled import compiled
+from grainlife.runtime.compiled import compiled
 
 # polyagamma 2.0.2 is silently wrong for large tilts, and its default method for some small ones.
 # Only its exact Devroye method is used, and only inside these bounds.

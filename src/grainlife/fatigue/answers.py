@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from grainlife.columns import Stress, floats
-from grainlife.encoding import Encoder, as_frame
+from grainlife.covariates.columns import Stress, floats
+from grainlife.covariates.encoding import Encoder, as_frame
 from grainlife.fatigue import predictive
 from grainlife.fatigue.curve import LEVEL, LOG_SCATTER, Curves, softplus
 from grainlife.fatigue.design import SpecimenCurves

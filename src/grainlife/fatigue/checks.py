@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtr
 
+from grainlife.covariates.roles import Roles
 from grainlife.fatigue.curve import LEVEL, LOG_EXPONENT, LOG_SCATTER, SD_PER_SCATTER
 from grainlife.fatigue.fitting import SeriesFit
 from grainlife.fatigue.mixture import Mixture
 from grainlife.fatigue.population import LEAST_POOLED, PopulationPrior
 from grainlife.fatigue.series import SeriesTests
 from grainlife.problems import RowNote, listed, notice, warn
-from grainlife.roles import Roles
 from grainlife.survival.lives import Lives
 
 _UNUSUAL = 0.01

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from grainlife.columns import floats
+from grainlife.covariates.columns import floats
+from grainlife.covariates.roles import Roles
 from grainlife.fatigue.series import SeriesTests
 from grainlife.problems import InputError
-from grainlife.roles import Roles
 
 FEATURES = ("load_ratio", "log_tensile_strength", "log_amplitude", "log_amplitude_over_strength")
 _MPA_PER_UNIT = {"MPa": 1.0, "ksi": 6.894757, None: np.nan}

@@ -6,10 +6,10 @@ from typing import ClassVar
 
 import numpy as np
 
+from grainlife.covariates.roles import Roles
 from grainlife.fatigue.model import CurveSettings, SNCurveModel, draw_count
 from grainlife.fatigue.prior import CurvePrior
 from grainlife.problems import InputError, check_number
-from grainlife.roles import Roles
 from grainlife.survival.coefficients import warn_if_collinear
 from grainlife.survival.estimators import LifeEstimator
 from grainlife.survival.lives import Lives
@@ -34,7 +34,7 @@ class SNCurve(LifeEstimator):
         draws: curves for each series; "auto" is 2,000, or down to 400 for large tables.
 
     >>> import pandas as pd
-    >>> from grainlife.roles import Roles
+    >>> from grainlife.covariates.roles import Roles
     >>> from grainlife.survival import Lives
     >>> tests = pd.DataFrame({"stress": [300.0, 200, 140]})
     >>> lives, roles = Lives([6e4, 2.9e5, 1.1e6]), Roles(stress="stress")

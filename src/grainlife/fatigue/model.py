@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from grainlife.columns import level_codes
+from grainlife.covariates.columns import level_codes
 from grainlife.fatigue.answers import CurveAnswers, Tested, stress_and_covariates
 from grainlife.fatigue.baseline import BentBaseline
 from grainlife.fatigue.checks import series_notes, tell_unused_descriptors, warn_of_groups

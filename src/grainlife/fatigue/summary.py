@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from grainlife.encoding import as_frame
+from grainlife.covariates.encoding import as_frame
 from grainlife.fatigue.answers import stress_and_covariates
 from grainlife.fatigue.curve import KNEE, SD_PER_SCATTER, Curves
 from grainlife.fatigue.design import SpecimenCurves, next_test

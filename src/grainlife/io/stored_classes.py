@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from grainlife.columns import Category, Components, Number, Stress, Temperature
-from grainlife.encoding import Encoder
+from grainlife.covariates.columns import Category, Components, Number, Stress, Temperature
+from grainlife.covariates.encoding import Encoder
+from grainlife.covariates.roles import Block, Roles
 from grainlife.fatigue.answers import Tested
 from grainlife.fatigue.baseline import BentBaseline
 from grainlife.fatigue.e739 import E739Line
@@ -13,7 +14,6 @@ from grainlife.fatigue.population import Population
 from grainlife.fatigue.prior import CurvePrior
 from grainlife.fatigue.shifts import Effects
 from grainlife.problems import RowNote
-from grainlife.roles import Block, Roles
 from grainlife.survival import baselines
 from grainlife.survival.lives import Lives
 from grainlife.survival.model import LifeModel

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from grainlife.compiled import compiled
 from grainlife.microstructure.neighbourhood import Neighbourhood
 from grainlife.problems import InputError
+from grainlife.runtime.compiled import compiled
 
 Derivatives = tuple[float, np.ndarray, np.ndarray]
 """A loss, its gradient and its Hessian."""

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from grainlife.compiled import compiled
 from grainlife.microstructure.likelihood import as_binary
 from grainlife.microstructure.neighbourhood import Neighbourhood
 from grainlife.problems import InputError, check_count, check_number
+from grainlife.runtime.compiled import compiled
 
 
 def gibbs_sweeps(

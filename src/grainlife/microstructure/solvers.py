@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from grainlife.compiled import compiled
 from grainlife.microstructure.likelihood import Derivatives
 from grainlife.problems import warn
+from grainlife.runtime.compiled import compiled
 
 Loss = Callable[[np.ndarray], Derivatives]
 

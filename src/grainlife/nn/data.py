@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 from torch.utils.data import DataLoader, Dataset
 
-from grainlife.encoding import Encoder, as_frame
+from grainlife.covariates.encoding import Encoder, as_frame
 from grainlife.problems import InputError, check_count, check_number
 from grainlife.survival.folds import assign_folds
 from grainlife.survival.lives import Lives

@@ -15,9 +15,9 @@ from torch.utils.data import DataLoader
 from grainlife.fatigue.learning import Corpus, InterimDraws
 from grainlife.fatigue.population import paper_covariances
 from grainlife.fatigue.prior import INPUTS, LEAST_SPREAD, SIZE, UNITS, WEAK_MEANS, CurvePrior
-from grainlife.monitor import Monitor
 from grainlife.nn.running import fit_quietly
 from grainlife.problems import Progress, check_count, check_number
+from grainlife.runtime.monitor import Monitor
 from grainlife.survival.training import Training
 
 Batch = Mapping[str, Tensor]

@@ -22,7 +22,7 @@ from lightning.pytorch.strategies import DDPStrategy
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 from grainlife.problems import InputError
-from grainlife.processes import started_by_slurm
+from grainlife.runtime.processes import started_by_slurm
 from grainlife.survival.training import Attachments, Training
 
 

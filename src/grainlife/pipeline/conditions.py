@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from grainlife.covariates.roles import TEMPERATURE_UNITS, Roles, from_kelvin, to_kelvin
 from grainlife.io.tables.specimens import column_roles
 from grainlife.io.tables.table import Table
 from grainlife.problems import InputError, check_choice, check_number, notice
-from grainlife.roles import TEMPERATURE_UNITS, Roles, from_kelvin, to_kelvin
 
 DESCRIPTORS = ("load_ratio", "tensile_strength")
 NEW_GRADE = "new grade"

@@ -6,7 +6,7 @@ from typing import Any
 import yaml
 
 from grainlife.problems import InputError, check_choice, listed, suggest
-from grainlife.shipped_files import CONF
+from grainlife.runtime.shipped_files import CONF
 
 
 def group_defaults(group: str, name: str) -> dict[str, Any]:

@@ -10,7 +10,6 @@ import pandas as pd
 from grainlife.io.checkpoint import Checkpoint
 from grainlife.io.tables.specimens import column_roles, tested_rows
 from grainlife.io.tables.table import Table
-from grainlife.monitor import Monitor
 from grainlife.pipeline.conditions import DESCRIPTORS, with_new_descriptors
 from grainlife.pipeline.fitting import labelled_parameters, parameter_metrics
 from grainlife.pipeline.new_rows import inheritable, inherited, read_new_rows, with_columns
@@ -18,6 +17,7 @@ from grainlife.pipeline.prediction import Answers, answer, as_asked, by_table_ro
 from grainlife.pipeline.reading import Reading, open_table, read_tested
 from grainlife.pipeline.settings import Asked, round_times
 from grainlife.problems import InputError, check_choice, collected, notice, warn
+from grainlife.runtime.monitor import Monitor
 from grainlife.survival import CoxLinear, LifeModel, Training, Validation
 from grainlife.survival.predictions import LIVES
 from grainlife.transfer import Adaptation, Transfer

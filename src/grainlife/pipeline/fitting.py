@@ -7,7 +7,6 @@ from typing import Any
 import pandas as pd
 
 from grainlife.io.checkpoint import Checkpoint
-from grainlife.monitor import Monitor
 from grainlife.pipeline.assessment import held_out_metrics, proportional_hazards_check
 from grainlife.pipeline.new_rows import inheritable
 from grainlife.pipeline.prediction import Answers, answer, as_asked
@@ -15,6 +14,7 @@ from grainlife.pipeline.reading import read_for_fit
 from grainlife.pipeline.settings import Asked, FitSettings, round_times
 from grainlife.pipeline.training import Trained, train_and_validate
 from grainlife.problems import collected
+from grainlife.runtime.monitor import Monitor
 from grainlife.survival import LifeModel
 from grainlife.survival.summaries import effect_table, parameter_table, typical_rows
 from grainlife.survival.training_rows import LifeTests

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from grainlife.io.fault_trees.tree_file import FittedComponent
-from grainlife.monitor import Monitor
 from grainlife.problems import InputError
+from grainlife.runtime.monitor import Monitor
 from grainlife.systems.curves import Known
 
 _LEAST_DRAWS = 4000

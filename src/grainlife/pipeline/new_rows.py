@@ -6,16 +6,16 @@ from typing import Any
 
 import pandas as pd
 
-from grainlife.columns import Category
+from grainlife.covariates.columns import Category
+from grainlife.covariates.roles import Roles
 from grainlife.io.checkpoint import Checkpoint
 from grainlife.io.tables.grid import name_key
 from grainlife.io.tables.specimens import column_roles
 from grainlife.io.tables.table import Table, as_list
-from grainlife.monitor import Monitor
 from grainlife.pipeline.conditions import DESCRIPTORS
 from grainlife.pipeline.reading import Reading, add_images, specimens_with_conditions
 from grainlife.problems import InputError, listed, notice, warn
-from grainlife.roles import Roles
+from grainlife.runtime.monitor import Monitor
 from grainlife.transfer.shrinkage import AdaptedModel
 
 _SETTINGS = ("missing", "failure_value", "run_out_at", "date_order")

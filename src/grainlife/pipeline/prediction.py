@@ -11,11 +11,11 @@ import pandas as pd
 from grainlife.io.checkpoint import Checkpoint
 from grainlife.io.tables.specimens import Specimens
 from grainlife.io.tables.table import Table
-from grainlife.monitor import Monitor
 from grainlife.pipeline.new_rows import inherited, read_new_rows, with_columns
 from grainlife.pipeline.reading import Reading, open_table
 from grainlife.pipeline.settings import Asked
 from grainlife.problems import InputError, notice, warn
+from grainlife.runtime.monitor import Monitor
 from grainlife.survival import LifeModel
 from grainlife.survival.predictions import Predictions, predict
 from grainlife.survival.strength import strength_table

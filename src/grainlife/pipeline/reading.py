@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from grainlife.covariates.roles import Roles
 from grainlife.io.tables.specimens import (
     Specimens,
     choose_covariates,
@@ -16,10 +17,9 @@ from grainlife.io.tables.specimens import (
     tested_rows,
 )
 from grainlife.io.tables.table import Table, table_from, table_of_frame
-from grainlife.monitor import Monitor
 from grainlife.pipeline.conditions import describing_columns, physical_columns, roles_in
 from grainlife.pipeline.settings import FitSettings
-from grainlife.roles import Roles
+from grainlife.runtime.monitor import Monitor
 from grainlife.survival.counts import as_specimens
 from grainlife.survival.folds import canonical
 from grainlife.survival.training_rows import LifeTests, checked_rows

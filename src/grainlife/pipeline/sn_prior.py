@@ -12,10 +12,10 @@ from grainlife.fatigue.learning import FEWEST_TESTS, Corpus
 from grainlife.fatigue.prior import CurvePrior
 from grainlife.fatigue.series import SeriesTests, posterior
 from grainlife.io.tables.specimens import read_lives, tested_rows
-from grainlife.monitor import Monitor
 from grainlife.pipeline.conditions import describing_columns, physical_columns, roles_in
 from grainlife.pipeline.reading import open_table
 from grainlife.problems import InputError, check_number, notice, warn
+from grainlife.runtime.monitor import Monitor
 from grainlife.survival.training_rows import checked_rows
 
 _FEWEST_SERIES = 50

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from grainlife.monitor import Monitor
 from grainlife.pipeline.system_analysis import bounded_tally, checked_fit
 from grainlife.pipeline.system_inputs import SystemInputs, plotted_ages
 from grainlife.problems import InputError, listed, warn
+from grainlife.runtime.monitor import Monitor
 from grainlife.systems import ReliabilityFit, ReliabilityModel, sweep_overlaps
 from grainlife.systems.curves import known_at
 

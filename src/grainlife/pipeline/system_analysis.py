@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from grainlife.monitor import Monitor
 from grainlife.pipeline.system_inputs import SystemInputs
 from grainlife.problems import InputError, listed, notice, warn
+from grainlife.runtime.monitor import Monitor
 from grainlife.systems import (
     ReliabilityCurves,
     ReliabilityFit,

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from grainlife.bayes.priors import PRIORS, default_important
-from grainlife.monitor import Monitor
 from grainlife.pipeline.system_inputs import SystemInputs
 from grainlife.problems import InputError, listed, notice, warn
+from grainlife.runtime.monitor import Monitor
 from grainlife.systems import (
     FactorModel,
     FactorSelection,

@@ -11,9 +11,9 @@ from grainlife.io.fault_trees.tree_file import TreeFile
 from grainlife.io.fault_trees.trees import read_tree
 from grainlife.io.tables.system_tests import SystemTable, read_system_tests
 from grainlife.io.tables.table import as_list
-from grainlife.monitor import Monitor
 from grainlife.pipeline.life_components import life_model_curves
 from grainlife.problems import InputError, check_choice, check_number, listed, notice
+from grainlife.runtime.monitor import Monitor
 from grainlife.systems import FaultTree, Sampler
 from grainlife.systems.curves import Known
 from grainlife.systems.default_priors import VAGUE_ABOUT

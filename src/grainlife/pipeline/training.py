@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from grainlife.monitor import Monitor
 from grainlife.pipeline.reading import Reading
 from grainlife.pipeline.settings import FitSettings
 from grainlife.problems import Progress, notice
+from grainlife.runtime.monitor import Monitor
 from grainlife.survival import CoxLinear, LifeModel, Lives, Training, Validation, cross_validate
 
 _MOST_BASELINES = 50

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from grainlife.columns import label_keys
+from grainlife.covariates.columns import label_keys
 from grainlife.pipeline.stored_tests import View
 from grainlife.report.figures import COLOURS, GREY, label, log_axes, new_figure
 from grainlife.report.target import Target

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from grainlife.roles import Roles
+from grainlife.covariates.roles import Roles
 from grainlife.survival.auto import Auto
 from grainlife.survival.estimators import CoxLinear, CoxMLP, LogisticHazard, Lognormal, Weibull
 from grainlife.survival.lives import Lives

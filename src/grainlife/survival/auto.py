@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from grainlife.columns import Stress
+from grainlife.covariates.columns import Stress
 from grainlife.problems import collected
 from grainlife.survival.estimators import INNER_FOLDS, MANY_FAILURES, CoxMLP, LifeEstimator
 from grainlife.survival.folds import assign_folds, clear_gain

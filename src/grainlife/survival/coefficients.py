@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from grainlife.encoding import Encoder
+from grainlife.covariates.encoding import Encoder
 from grainlife.problems import listed, warn
 from grainlife.survival.baselines import safe_exp
 from grainlife.survival.likelihoods.family import Family

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from grainlife.covariates.roles import Roles
 from grainlife.problems import InputError, check_choice, check_count, check_number
-from grainlife.roles import Roles
 from grainlife.survival.coefficients import warn_if_collinear, warn_if_unsettled
 from grainlife.survival.counts import as_specimens
 from grainlife.survival.folds import HeldOut, assign_folds

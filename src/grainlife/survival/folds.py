@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from grainlife.columns import label_keys
+from grainlife.covariates.columns import label_keys
 from grainlife.survival.likelihoods.family import Family
 from grainlife.survival.lives import Lives
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, fdtrc
 
-from grainlife.columns import Number, Stress, floats
+from grainlife.covariates.columns import Number, Stress, floats
+from grainlife.covariates.roles import Roles
 from grainlife.problems import RowNote, listed, warn
-from grainlife.roles import Roles
 from grainlife.survival.model import LifeModel, rows_by_code
 from grainlife.survival.newton import Penalty, minimise
 from grainlife.survival.parametric.curve import settle

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from grainlife.columns import Stress, Temperature, level_codes
-from grainlife.encoding import Encoder, as_frame
+from grainlife.covariates.columns import Stress, Temperature, level_codes
+from grainlife.covariates.encoding import Encoder, as_frame
+from grainlife.covariates.roles import Roles
 from grainlife.problems import InputError, RowNote, check_number
-from grainlife.roles import Roles
 from grainlife.survival.baselines import Baseline, safe_exp
 from grainlife.survival.intervals import Bounds, envelope, quantile_bounds
 from grainlife.survival.network import Ensemble

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from grainlife.compiled import compiled
+from grainlife.runtime.compiled import compiled
 from grainlife.survival.likelihoods.family import Derivatives, Family
 
 _FEW_PARAMETERS = 3

@@ -7,8 +7,8 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
-from grainlife.columns import Stress
-from grainlife.encoding import Encoder
+from grainlife.covariates.columns import Stress
+from grainlife.covariates.encoding import Encoder
 from grainlife.problems import RowNote, check_number
 from grainlife.survival.baselines import Baseline
 from grainlife.survival.gaps import WIDE_GAP, gaps_beside, separates_levels

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from grainlife.columns import Category, Number
-from grainlife.roles import BOLTZMANN_EV, to_kelvin
+from grainlife.covariates.columns import Category, Number
+from grainlife.covariates.roles import BOLTZMANN_EV, to_kelvin
 from grainlife.survival.intervals import Bounds, envelope, quantile_bounds
 from grainlife.survival.model import LifeModel
 

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from grainlife.columns import by_frequency, level_codes
-from grainlife.encoding import Encoder, as_frame
+from grainlife.covariates.columns import by_frequency, level_codes
+from grainlife.covariates.encoding import Encoder, as_frame
+from grainlife.covariates.roles import Roles
 from grainlife.problems import InputError, listed
-from grainlife.roles import Roles
 from grainlife.survival.folds import canonical
 from grainlife.survival.lives import Lives
 from grainlife.survival.model import Covariates

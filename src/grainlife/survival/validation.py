@@ -9,8 +9,8 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
+from grainlife.covariates.roles import Roles
 from grainlife.problems import GrainlifeNotice, GrainlifeWarning, InputError, check_count
-from grainlife.roles import Roles
 from grainlife.survival.counts import as_specimens
 from grainlife.survival.estimators import LifeEstimator
 from grainlife.survival.folds import assign_folds, canonical

@@ -22,7 +22,7 @@ from grainlife.bayes import (
 from grainlife.bayes.path import CRITERIA
 from grainlife.bayes.posterior import interval_tails
 from grainlife.bayes.priors import default_important
-from grainlife.encoding import Encoder, as_frame
+from grainlife.covariates.encoding import Encoder, as_frame
 from grainlife.problems import InputError, Progress, check_choice, check_count
 from grainlife.systems.likelihood import Likelihood
 from grainlife.systems.observations import SystemTests

@@ -6,8 +6,8 @@ from typing import NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from grainlife.compiled import compiled
 from grainlife.problems import InputError, listed
+from grainlife.runtime.compiled import compiled
 from grainlife.systems.compiler import compile_outcomes
 from grainlife.systems.diagram import NO, YES, Diagram
 from grainlife.systems.observations import SystemTests

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grainlife.compiled import compiled
+from grainlife.runtime.compiled import compiled
 from grainlife.systems.likelihood import FLOOR
 
 # The families of priors, each with its coordinates.

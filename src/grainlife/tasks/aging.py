@@ -4,8 +4,8 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
+from grainlife.cli.job import Job
 from grainlife.io.draws import write_chains
-from grainlife.job import Job
 from grainlife.pipeline.life_components import banner_of, check_not_replaced
 from grainlife.pipeline.system_aging import fit_aging
 from grainlife.pipeline.system_inputs import read_inputs

@@ -5,9 +5,9 @@ import pandas as pd
 from omegaconf import DictConfig
 from sklearn.metrics import adjusted_rand_score, silhouette_score
 
-from grainlife.config import section
+from grainlife.cli.config import section
+from grainlife.cli.job import Job
 from grainlife.io.images.rows import folder_or_table_rows
-from grainlife.job import Job
 from grainlife.microstructure.clustering import k_means, matched_accuracy
 from grainlife.pipeline.images.features import ImageFeatures, ImageSettings, image_features
 from grainlife.problems import InputError, check_count, warn

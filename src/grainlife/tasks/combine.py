@@ -3,11 +3,11 @@
 import pandas as pd
 from omegaconf import DictConfig
 
+from grainlife.cli.job import Job
 from grainlife.evidence import combine
 from grainlife.io.tables.side_table import side_table
 from grainlife.io.tables.sources import read_correlation, read_sources
 from grainlife.io.tables.table import table_from
-from grainlife.job import Job
 from grainlife.report.combination_results import show_combination
 
 

@@ -2,9 +2,9 @@
 
 from omegaconf import DictConfig
 
+from grainlife.cli.job import Job
 from grainlife.io.tables.runs import read_inputs
 from grainlife.io.tables.table import table_from
-from grainlife.job import Job
 from grainlife.problems import listed, notice
 from grainlife.report.surrogate import design_figure
 from grainlife.surrogates import design

@@ -3,9 +3,9 @@
 import numpy as np
 from omegaconf import DictConfig
 
-from grainlife.config import section
+from grainlife.cli.config import section
+from grainlife.cli.job import Job
 from grainlife.io.images.rows import folder_or_table_rows
-from grainlife.job import Job
 from grainlife.pipeline.images.features import ImageSettings, image_features, spread
 from grainlife.report.image_features import record_images, show_couplings, show_segmentations
 

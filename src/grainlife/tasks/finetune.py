@@ -2,9 +2,9 @@
 
 from omegaconf import DictConfig
 
-from grainlife.config import section
-from grainlife.job import Job
-from grainlife.life_runs import asked_in, checkpoint_in, training_for, write_answers
+from grainlife.cli.config import section
+from grainlife.cli.job import Job
+from grainlife.cli.life_runs import asked_in, checkpoint_in, training_for, write_answers
 from grainlife.pipeline.fine_tuning import TuningSettings, finetune_table
 from grainlife.pipeline.settings import settings_from
 from grainlife.problems import check_choice

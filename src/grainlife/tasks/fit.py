@@ -2,9 +2,15 @@
 
 from omegaconf import DictConfig
 
-from grainlife.config import section
-from grainlife.job import Job
-from grainlife.life_runs import asked_in, attachments_in, network_in, training_for, write_answers
+from grainlife.cli.config import section
+from grainlife.cli.job import Job
+from grainlife.cli.life_runs import (
+    asked_in,
+    attachments_in,
+    network_in,
+    training_for,
+    write_answers,
+)
 from grainlife.pipeline.fitting import fit_table
 from grainlife.pipeline.settings import FitSettings, estimator_from
 

@@ -4,9 +4,9 @@ from pathlib import Path
 
 from omegaconf import DictConfig
 
-from grainlife.config import section
-from grainlife.job import Job
-from grainlife.life_runs import asked_in, checkpoint_in, write_answers
+from grainlife.cli.config import section
+from grainlife.cli.job import Job
+from grainlife.cli.life_runs import asked_in, checkpoint_in, write_answers
 from grainlife.pipeline.prediction import predict_table
 from grainlife.problems import check_choice
 

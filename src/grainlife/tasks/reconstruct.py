@@ -6,10 +6,10 @@ from pathlib import Path
 import pandas as pd
 from omegaconf import DictConfig
 
-from grainlife.config import section
+from grainlife.cli.config import section
+from grainlife.cli.job import Job
 from grainlife.io.images.files import write_phases
 from grainlife.io.images.rows import folder_or_table_rows
-from grainlife.job import Job
 from grainlife.microstructure import annealing_sweeps, gibbs_sweeps, reconstruct
 from grainlife.microstructure.multiscale import Sweeps
 from grainlife.pipeline.images.features import ImageSettings, image_features

@@ -2,10 +2,10 @@
 
 from omegaconf import DictConfig
 
-from grainlife.config import section
+from grainlife.cli.config import section
+from grainlife.cli.job import Job
 from grainlife.io.images.rows import folder_or_table_rows, rows_marked_test
 from grainlife.io.images.segmenter_file import save_segmenter
-from grainlife.job import Job
 from grainlife.pipeline.images.segmenting import segment_images
 from grainlife.pipeline.images.teaching import teach_segmenter
 from grainlife.report.segmenter import show_lesson, show_segmented

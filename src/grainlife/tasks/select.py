@@ -9,11 +9,11 @@ from omegaconf import DictConfig
 from grainlife.bayes import select_factors
 from grainlife.bayes.priors import PRIORS
 from grainlife.bayes.selection import check_agreement
-from grainlife.config import section
+from grainlife.cli.config import section
+from grainlife.cli.job import Job
 from grainlife.io.draws import write_draws
 from grainlife.io.tables.outcomes import read_counts, read_passes
 from grainlife.io.tables.table import Table, table_from
-from grainlife.job import Job
 from grainlife.problems import InputError, check_choice, check_number, listed, notice
 from grainlife.report import selection_results
 

@@ -2,8 +2,8 @@
 
 from omegaconf import DictConfig
 
-from grainlife.config import section
-from grainlife.job import Job
+from grainlife.cli.config import section
+from grainlife.cli.job import Job
 from grainlife.pipeline.sn_prior import learn_from_table
 
 

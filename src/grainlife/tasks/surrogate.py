@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from omegaconf import DictConfig
 
-from grainlife.config import section
+from grainlife.cli.config import section
+from grainlife.cli.job import Job
 from grainlife.io.tables.runs import input_columns, read_inputs, read_points
 from grainlife.io.tables.side_table import side_table
 from grainlife.io.tables.table import Table, table_from
-from grainlife.job import Job
 from grainlife.problems import InputError, check_choice, check_number, listed, warn
 from grainlife.report import surrogate_results
 from grainlife.surrogates import (

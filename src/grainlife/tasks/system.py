@@ -7,9 +7,9 @@ import pandas as pd
 from omegaconf import DictConfig, OmegaConf
 
 from grainlife.bayes.path import CRITERIA
+from grainlife.cli.job import Job
 from grainlife.io.draws import write_chains
 from grainlife.io.tables.system_tests import SystemTable
-from grainlife.job import Job
 from grainlife.pipeline import system_analysis
 from grainlife.pipeline.life_components import banner_of, check_not_replaced
 from grainlife.pipeline.system_factors import fit_factors

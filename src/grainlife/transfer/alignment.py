@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from grainlife.columns import Components
-from grainlife.encoding import Encoder
+from grainlife.covariates.columns import Components
+from grainlife.covariates.encoding import Encoder
 
 Layers = list[list[np.ndarray]]
 """A matrix and a bias for each layer; tanh stands between layers."""

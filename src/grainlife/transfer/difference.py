@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from grainlife.encoding import Encoder
+from grainlife.covariates.encoding import Encoder
 from grainlife.transfer.mmd import mmd_test
 from grainlife.transfer.source import SourceRows
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
-from grainlife.columns import Components, Number
-from grainlife.encoding import Encoder
+from grainlife.covariates.columns import Components, Number
+from grainlife.covariates.encoding import Encoder
 from grainlife.problems import InputError, listed
 from grainlife.survival.model import LifeModel
 from grainlife.survival.training import Training

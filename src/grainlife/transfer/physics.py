@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from grainlife.columns import Category, Column, Components, Number, Stress, level_codes
-from grainlife.encoding import Encoder
+from grainlife.covariates.columns import Category, Column, Components, Number, Stress, level_codes
+from grainlife.covariates.encoding import Encoder
 from grainlife.problems import collected, warn
 from grainlife.survival.lives import Lives
 from grainlife.survival.misfit import with_misfit_checks

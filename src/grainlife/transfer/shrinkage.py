@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from grainlife.columns import Number
-from grainlife.encoding import Encoder
+from grainlife.covariates.columns import Number
+from grainlife.covariates.encoding import Encoder
 from grainlife.survival.likelihoods.location_scale import WeibullFamily
 from grainlife.survival.lives import Lives
 from grainlife.survival.model import Covariates, LifeModel, RowNotes

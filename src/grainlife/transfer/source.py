@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from grainlife.roles import Roles
+from grainlife.covariates.roles import Roles
 from grainlife.survival.estimators import MODELS, LifeEstimator, NeuralEstimator
 from grainlife.survival.lives import Lives
 from grainlife.survival.model import LifeModel

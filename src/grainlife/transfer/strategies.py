@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from grainlife.encoding import as_frame
+from grainlife.covariates.encoding import as_frame
 from grainlife.problems import InputError, RowNote, listed, warn
 from grainlife.survival.estimators import Lognormal
 from grainlife.survival.folds import canonical, clear_gain, split_groups

@@ -7,10 +7,10 @@ import numpy as np
 
 from grainlife.io.images.rows import Source
 from grainlife.microstructure.extractor import FeatureExtractor
-from grainlife.monitor import Monitor
 from grainlife.pipeline.images.batch import Batch
 from grainlife.pipeline.images.preparation import Prepared
 from grainlife.problems import notice
+from grainlife.runtime.monitor import Monitor
 
 if TYPE_CHECKING:
     from grainlife.microstructure.resnet import ResNetFeatures

@@ -11,7 +11,6 @@ import pandas as pd
 from PIL import Image
 
 from grainlife.io.images.rows import ImageRow, Source
-from grainlife.monitor import Monitor
 from grainlife.pipeline.images.batch import Batch, Measured, measure
 from grainlife.pipeline.images.features import ImageFeatures, file_table
 from grainlife.pipeline.images.mask_files import file_stems, write_mask
@@ -19,6 +18,7 @@ from grainlife.pipeline.images.micrograph import Micrograph
 from grainlife.pipeline.images.preparation import Preparation, Prepared
 from grainlife.pipeline.images.telling import tell
 from grainlife.problems import warn
+from grainlife.runtime.monitor import Monitor
 
 _LEAST_SURE = 3
 

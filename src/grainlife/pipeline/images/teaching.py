@@ -14,7 +14,6 @@ import pandas as pd
 from grainlife.io.images.legend import UNLABELLED, Legend
 from grainlife.io.images.masks import read_mask
 from grainlife.io.images.rows import ImageRow, Source
-from grainlife.monitor import Monitor
 from grainlife.pipeline.images.batch import Batch
 from grainlife.pipeline.images.examples import Example, read_examples
 from grainlife.pipeline.images.held_out import (
@@ -28,6 +27,7 @@ from grainlife.pipeline.images.held_out import (
 from grainlife.pipeline.images.labelling import LABEL_KEYS
 from grainlife.pipeline.images.preparation import Preparation
 from grainlife.problems import InputError, check_count, listed, notice, warn
+from grainlife.runtime.monitor import Monitor
 
 if TYPE_CHECKING:
     from grainlife.microstructure.learnt import LearntSegmenter

@@ -10,7 +10,7 @@ import pandas as pd
 import torch
 from torch import Tensor, nn
 
-from grainlife.encoding import Encoder
+from grainlife.covariates.encoding import Encoder
 from grainlife.pipeline.networks.classes import TARGET
 from grainlife.pipeline.networks.design import Design
 from grainlife.pipeline.networks.tiles import Tiles

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 import torch
 
-from grainlife.encoding import Encoder
-from grainlife.monitor import Monitor
+from grainlife.covariates.encoding import Encoder
 from grainlife.pipeline.networks import SCORE
 from grainlife.pipeline.networks.classes import TARGET, named_class
 from grainlife.pipeline.networks.cross_fitting import Plan, cross_fit
@@ -21,6 +20,7 @@ from grainlife.pipeline.reading import Reading
 from grainlife.pipeline.settings import FitSettings
 from grainlife.pipeline.training import Trained, linear_rival, watched
 from grainlife.problems import InputError, check_count, notice, warn
+from grainlife.runtime.monitor import Monitor
 from grainlife.survival import CoxMLP, LifeModel, Lives, Training, Validation, Weibull
 from grainlife.survival.estimators import Estimator, LifeEstimator, NeuralEstimator
 from grainlife.survival.folds import assign_folds

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from grainlife.monitor import Monitor
 from grainlife.pipeline.networks import SCORE
 from grainlife.pipeline.networks.ensemble import Networks
 from grainlife.pipeline.networks.tiles import Tiles, cut_tiles
 from grainlife.pipeline.reading import Reading
 from grainlife.problems import InputError
+from grainlife.runtime.monitor import Monitor
 
 
 def without_frozen_features(reading: Reading) -> Reading:

@@ -10,10 +10,10 @@ import numpy as np
 
 from grainlife.io.images.rows import Source
 from grainlife.io.tables.specimens import Specimens
-from grainlife.monitor import Monitor
 from grainlife.pipeline.images.features import ImageFeatures, spread
 from grainlife.pipeline.reading import Reading
 from grainlife.problems import InputError
+from grainlife.runtime.monitor import Monitor
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grainlife.compiled import compiled
+from grainlife.runtime.compiled import compiled
 
 
 @compiled

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from grainlife.columns import Category, floats, level_codes
+from grainlife.covariates.columns import Category, floats, level_codes
 from grainlife.problems import listed, notice, warn
 from grainlife.survival.baselines import Baseline, LognormalBaseline, WeibullBaseline
 from grainlife.survival.coefficients import NORMAL_95, ratio_facts

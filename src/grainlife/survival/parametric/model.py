@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from grainlife.encoding import as_frame
+from grainlife.covariates.encoding import as_frame
 from grainlife.problems import RowNote
 from grainlife.survival.baselines import log_time, safe_exp
 from grainlife.survival.distributions import DISTRIBUTIONS, Distribution

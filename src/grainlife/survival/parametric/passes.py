@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from grainlife.columns import floats
+from grainlife.covariates.columns import floats
 from grainlife.survival.baselines import StepBaseline
 from grainlife.survival.model import LifeModel
 from grainlife.survival.training_rows import TrainingRows

@@ -7,8 +7,8 @@ import pandas as pd
 from omegaconf import DictConfig
 from PIL import Image
 
-from grainlife.config import load_config
-from grainlife.job import Job
+from grainlife.cli.config import load_config
+from grainlife.cli.job import Job
 from grainlife.problems import check_count
 from grainlife.simulate import dual_phase
 from grainlife.tasks import fit

@@ -10,7 +10,7 @@ from scipy import ndimage
 from skimage.filters import threshold_otsu
 from torch import Tensor
 
-from grainlife.job import Job
+from grainlife.cli.job import Job
 from grainlife.nn import AutologisticLayer, TrainableFeatures, cox_loss
 from grainlife.problems import InputError, check_count, check_number
 from grainlife.report.micrographs import gallery_figure, history_figure

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from omegaconf import DictConfig
 
-from grainlife.config import EXAMPLES, load_config
+from grainlife.cli.config import EXAMPLES, load_config
+from grainlife.cli.job import Job
 from grainlife.io.tables.table import read_table
-from grainlife.job import Job
 from grainlife.problems import check_number
 
 _POINT = EXAMPLES / "combine/design_point.csv"

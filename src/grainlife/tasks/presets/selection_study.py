@@ -2,8 +2,8 @@
 
 from omegaconf import DictConfig
 
+from grainlife.cli.job import Job
 from grainlife.io.tables.table import as_list
-from grainlife.job import Job
 from grainlife.problems import warn
 from grainlife.report.selection_study import PUBLISHED_SIZES, beside_published, curves_figure
 from grainlife.simulate.selection_study import run_study

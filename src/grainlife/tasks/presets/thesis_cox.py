@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from omegaconf import DictConfig
 
-from grainlife.config import load_config
+from grainlife.cli.config import load_config
+from grainlife.cli.job import Job
 from grainlife.io.checkpoint import load_checkpoint
-from grainlife.job import Job
 from grainlife.problems import check_count
 from grainlife.simulate.hazards import error_in_g, simulate_lives, thesis_truth
 from grainlife.survival import CoxLinear, Lives

@@ -12,7 +12,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
 from omegaconf import DictConfig
 
-from grainlife.config import (
+from grainlife.cli.config import (
     check_config,
     check_keys,
     check_options,
@@ -21,10 +21,10 @@ from grainlife.config import (
     record_choices,
     search_path,
 )
-from grainlife.overrides import hydra_overrides, key_of
+from grainlife.cli.overrides import hydra_overrides, key_of
+from grainlife.cli.saved_runs import with_saved_run
 from grainlife.problems import InputError
-from grainlife.processes import started_by_slurm
-from grainlife.saved_runs import with_saved_run
+from grainlife.runtime.processes import started_by_slurm
 
 Run = Callable[[DictConfig], None]
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from grainlife.covariates.roles import BOLTZMANN_EV, Block, to_kelvin
 from grainlife.problems import InputError, RowNote
-from grainlife.roles import BOLTZMANN_EV, Block, to_kelvin
 
 
 def label_keys(column: pd.Series) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import Any
 
 import yaml
 
-from grainlife.shipped_files import CONF
+from grainlife.runtime.shipped_files import CONF
 
 TARGET = "_target_"
 """Hydra's key for a class to import."""

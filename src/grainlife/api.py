@@ -10,7 +10,6 @@ import pandas as pd
 from grainlife.fatigue.model import SNCurveModel
 from grainlife.fatigue.summary import design_table
 from grainlife.io.checkpoint import Checkpoint, load_checkpoint, save_checkpoint
-from grainlife.monitor import Monitor
 from grainlife.pipeline.defaults import chosen, group_defaults, overridden
 from grainlife.pipeline.fine_tuning import TuningSettings, finetune_table
 from grainlife.pipeline.fitting import fit_table
@@ -20,6 +19,7 @@ from grainlife.pipeline.prediction import Answers, predict_table
 from grainlife.pipeline.settings import Asked, FitSettings, estimator_from, settings_from
 from grainlife.pipeline.stored_tests import stored_view, strength_of_tests
 from grainlife.problems import Finding, InputError
+from grainlife.runtime.monitor import Monitor
 from grainlife.survival import LifeModel, Training
 from grainlife.survival.estimators import LifeEstimator
 from grainlife.transfer import Transfer

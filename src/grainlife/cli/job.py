@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from omegaconf import DictConfig, OmegaConf
 
-from grainlife.config_files import leaves
+from grainlife.cli.config_files import leaves
 from grainlife.io.results import write_csv, write_json
 from grainlife.io.settings import settings_text
-from grainlife.monitor import Monitor
 from grainlife.problems import Findings, Progress, collected, warn
 from grainlife.report.board import Board
 from grainlife.report.page import Report
 from grainlife.report.progress import progress_bar
+from grainlife.runtime.monitor import Monitor
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

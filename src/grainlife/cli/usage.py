@@ -4,9 +4,9 @@ import re
 import textwrap
 from collections.abc import Sequence
 
-from grainlife.config_files import options
-from grainlife.overrides import DEFAULT_EXPERIMENT
-from grainlife.shipped_files import CONF
+from grainlife.cli.config_files import options
+from grainlife.cli.overrides import DEFAULT_EXPERIMENT
+from grainlife.runtime.shipped_files import CONF
 
 _INTRODUCTION = f"""\
 grainlife: life and reliability predictions from micrographs and few tests.

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from grainlife.problems import InputError
-from grainlife.processes import is_first_process
+from grainlife.runtime.processes import is_first_process
 
 if TYPE_CHECKING:
     from omegaconf import DictConfig
@@ -73,11 +73,11 @@ def _dispatch(words: list[str], flags: dict[str, str]) -> None:
     if "version" in flags:
         print(f"grainlife {metadata.version('grainlife')}")
     elif "help" in flags:
-        from grainlife.usage import usage
+        from grainlife.cli.usage import usage
 
         print(usage(words))
     elif "cfg" in flags:
-        from grainlife.config import config_text
+        from grainlife.cli.config import config_text
 
         package, resolve = flags.get("package"), "resolve" in flags
         print(
@@ -86,20 +86,20 @@ def _dispatch(words: list[str], flags: dict[str, str]) -> None:
             )
         )
     elif "multirun" in flags:
-        from grainlife.sweep import run_sweep
+        from grainlife.cli.sweep import run_sweep
 
         run_sweep(words, run, config_dir)
     else:
-        from grainlife.config import load_config
+        from grainlife.cli.config import load_config
 
         run(load_config(words, config_dir=config_dir))
 
 
 def run(cfg: "DictConfig") -> None:
     """Run one config into its results folder and print the summary."""
-    from grainlife.config import input_paths, process_count
+    from grainlife.cli.config import input_paths, process_count
+    from grainlife.cli.job import Job, execute
     from grainlife.io.results import new_dated_folder, staged
-    from grainlife.job import Job, execute
 
     if process_count(cfg) > 1 and not is_first_process():
         with tempfile.TemporaryDirectory() as scratch:

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from grainlife.config_files import TARGET, group_values, leaves, options
+from grainlife.cli.config_files import TARGET, group_values, leaves, options
+from grainlife.cli.overrides import key_of, literal
 from grainlife.io.settings import read_settings
-from grainlife.overrides import key_of, literal
 from grainlife.problems import InputError
 
 _NOT_CARRIED_OVER = ("out", "overwrite", "task", "preset")

@@ -14,14 +14,14 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
-from grainlife.config_files import TARGET, file_values, group_values, leaves, options
+from grainlife.cli.config_files import TARGET, file_values, group_values, leaves, options
+from grainlife.cli.overrides import DEFAULT_EXPERIMENT as DEFAULT_EXPERIMENT
+from grainlife.cli.overrides import INPUT_KEYS, hydra_overrides, key_of, literal
+from grainlife.cli.saved_runs import with_saved_run
 from grainlife.io.text import check_file
-from grainlife.overrides import DEFAULT_EXPERIMENT as DEFAULT_EXPERIMENT
-from grainlife.overrides import INPUT_KEYS, hydra_overrides, key_of, literal
 from grainlife.problems import InputError, check_choice, check_count, listed, suggest
-from grainlife.processes import started_by_slurm
-from grainlife.saved_runs import with_saved_run
-from grainlife.shipped_files import CONF, EXAMPLES
+from grainlife.runtime.processes import started_by_slurm
+from grainlife.runtime.shipped_files import CONF, EXAMPLES
 
 _OF_EVERY_RUN = ("banner", "choices")
 """Keys that any run reads, though no file need set them."""

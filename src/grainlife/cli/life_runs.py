@@ -5,10 +5,10 @@ from typing import Any
 
 from omegaconf import DictConfig
 
-from grainlife.config import section
+from grainlife.cli.config import section
+from grainlife.cli.job import Job
 from grainlife.io.checkpoint import Checkpoint, load_checkpoint, save_checkpoint
 from grainlife.io.results import RESUME
-from grainlife.job import Job
 from grainlife.pipeline.networks.attachments import AttachmentSettings
 from grainlife.pipeline.networks.classes import with_network_class
 from grainlife.pipeline.prediction import Answers

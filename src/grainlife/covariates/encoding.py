@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from grainlife.columns import (
+from grainlife.covariates.columns import (
     Category,
     Column,
     Components,
@@ -16,8 +16,8 @@ from grainlife.columns import (
     floats,
     level_codes,
 )
+from grainlife.covariates.roles import Roles
 from grainlife.problems import InputError, RowNote, listed, notice, warn
-from grainlife.roles import Roles
 
 MAX_CATEGORIES = 200
 _MOST_LEVELS = 12

@@ -7,7 +7,13 @@ from types import ModuleType
 from typing import Any
 
 MOVED = {
+    "columns": "covariates.columns",
+    "compiled": "runtime.compiled",
+    "config": "cli.config",
+    "config_files": "cli.config_files",
+    "encoding": "covariates.encoding",
     "evidence.doubts": "evidence.conflicts",
+    "front_door": "api",
     "io.flags": "io.tables.flags",
     "io.grid": "io.tables.grid",
     "io.image_tags": "io.images.tags",
@@ -26,8 +32,17 @@ MOVED = {
     "io.trees": "io.fault_trees.trees",
     "io.xml_text": "io.fault_trees.xml_text",
     "io.yaml_text": "io.fault_trees.yaml_text",
+    "job": "cli.job",
+    "life_runs": "cli.life_runs",
     "microstructure.layer": "nn.autologistic",
+    "monitor": "runtime.monitor",
+    "moved": "runtime.moved",
+    "overrides": "cli.overrides",
+    "processes": "runtime.processes",
     "report.lives": "report.life_model",
+    "roles": "covariates.roles",
+    "saved_runs": "cli.saved_runs",
+    "shipped_files": "runtime.shipped_files",
     "simulate.lives": "simulate.hazards",
     "survival.brier": "survival.metrics.brier",
     "survival.cox": "survival.likelihoods.cox",
@@ -43,11 +58,12 @@ MOVED = {
     "survival.risk_sets": "survival.likelihoods.risk_sets",
     "survival.trainer": "nn.running",
     "survival.weibull": "survival.likelihoods.location_scale",
+    "sweep": "cli.sweep",
     "tasks.image_batch": "pipeline.images.batch",
     "tasks.image_preparation": "pipeline.images.preparation",
     "tasks.image_sources": "io.images.rows",
     "tasks.imaging": "pipeline.images.features",
-    "tasks.job": "job",
+    "tasks.job": "cli.job",
     "tasks.life_components": "pipeline.life_components",
     "tasks.lives": "pipeline.new_rows",
     "tasks.select_report": "report.selection_results",
@@ -55,6 +71,7 @@ MOVED = {
     "tasks.system_inputs": "pipeline.system_inputs",
     "tasks.system_report": "report.system_results",
     "transfer.autoencoder": "nn.autoencoder",
+    "usage": "cli.usage",
 }
 
 

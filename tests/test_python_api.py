@@ -15,7 +15,7 @@ from sksurv.util import Surv
 
 import grainlife
 from grainlife.io.checkpoint import Checkpoint, save_checkpoint
-from grainlife.shipped_files import EXAMPLES
+from grainlife.runtime.shipped_files import EXAMPLES
 from grainlife.survival import Lives, Weibull
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -8,7 +8,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
-from grainlife.config_files import TARGET, file_values, group_values, options
+from grainlife.cli.config_files import TARGET, file_values, group_values, options
 from grainlife.problems import InputError, listed
 
 DEFAULT_EXPERIMENT = "dp_steel"
