@@ -12,7 +12,7 @@ from common import arguments
 from scipy.special import ndtri
 
 from grainlife.fatigue import SNCurve
-from grainlife.fatigue.curve import Curves
+from grainlife.fatigue.knee_law import Curves
 from grainlife.fatigue.prior import CurvePrior
 from grainlife.survival import Lives, Roles
 

@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
-from grainlife.fatigue.model import SNCurveModel
-from grainlife.fatigue.summary import design_table
 from grainlife.io.checkpoint import Checkpoint, load_checkpoint, save_checkpoint
+from grainlife.io.tables.data_spec import DataSpec
 from grainlife.pipeline.defaults import chosen, group_defaults, overridden
+from grainlife.pipeline.diagrams import Diagrams
 from grainlife.pipeline.fine_tuning import TuningSettings, finetune_table
 from grainlife.pipeline.fitting import fit_table
 from grainlife.pipeline.networks.attachments import AttachmentSettings, entries
 from grainlife.pipeline.networks.classes import network_keys, with_network_class
-from grainlife.pipeline.prediction import Answers, predict_table
-from grainlife.pipeline.settings import Asked, FitSettings, estimator_from, settings_from
-from grainlife.pipeline.stored_tests import stored_view, strength_of_tests
+from grainlife.pipeline.prediction import PredictedTable, predict_table
+from grainlife.pipeline.settings import FitSettings, OutputOptions, estimator_from, settings_from
+from grainlife.pipeline.views import stored_view, strength_of_tests
 from grainlife.problems import Finding, InputError
 from grainlife.runtime.monitor import Monitor
 from grainlife.survival import LifeModel, Training
@@ -32,10 +32,10 @@ Option: TypeAlias = str | Sequence[str] | Mapping[str, Any] | None
 Network: TypeAlias = str | Mapping[str, Any] | Callable[..., Any] | None
 
 
-def _data(option: str, rows: Rows, keys: Mapping[str, Any]) -> dict[str, Any]:
+def _data(option: str, rows: Rows, keys: Mapping[str, Any]) -> DataSpec:
     if not isinstance(rows, pd.DataFrame | str | Path):
         raise InputError(f"Give a data frame or the path of a table, not {type(rows).__name__}.")
-    return overridden(group_defaults("data", option), keys, "data") | {"table": rows}
+    return DataSpec.of(overridden(group_defaults("data", option), keys, "data") | {"table": rows})
 
 
 @dataclass(frozen=True, repr=False)
@@ -65,16 +65,19 @@ class Model:
 
     @property
     def metrics(self) -> dict[str, Any]:
-        """Held-out figures and parameters, by the names of metrics.json."""
-        return self.checkpoint.metrics or self.life_model.facts
+        """Held-out figures, parameters and design values, by the names of metrics.json."""
+        return self.checkpoint.metrics or dict(self.life_model.facts)
 
     @property
     def warnings(self) -> list[Finding]:
-        """The doubts raised when it was made, each with a `code` and a `message`."""
+        """The warnings from when it was made, each with a `code` and a `message`."""
         return self.checkpoint.findings
 
-    def _answers(self, rows: Rows, asked: Asked, data: Mapping[str, Any]) -> Answers:
-        return predict_table(self.checkpoint, _data("new_rows", rows, data), asked, Monitor())
+    def _predicted(
+        self, rows: Rows, options: OutputOptions, data: Mapping[str, Any]
+    ) -> PredictedTable:
+        spec = _data("new_rows", rows, data)
+        return predict_table(self.checkpoint, spec, options, Monitor(), with_design=False)
 
     def predict(
         self,
@@ -92,7 +95,7 @@ class Model:
             times, level, percents: as in `fit`; by default the model's own.
             **data: `data.` keys of task=predict, such as `stress="MPa"` for a renamed column.
         """
-        return self._answers(rows, Asked.of(times, level, percents), data).predictions
+        return self._predicted(rows, OutputOptions.of(times, level, percents), data).predictions
 
     def strength(
         self,
@@ -107,23 +110,24 @@ class Model:
 
         Other covariates take their typical values among `rows`, by default among the tests.
         """
-
         if not self.life_model.roles.stress:
             raise InputError("A strength needs a model that was fitted with stress=COLUMN.")
-        asked = Asked.of(times, level, percents)
+        options = OutputOptions.of(times, level, percents)
+        if rows is None and data:
+            raise InputError(f"{min(data)}= says how to read `rows`. Give those, or leave it out.")
         if rows is None:
-            return strength_of_tests(self.checkpoint, asked)
-        strength = self._answers(rows, asked, data).strength
+            return strength_of_tests(self.checkpoint, options)
+        strength = self._predicted(rows, options, data).strength
         if strength is None:
             raise InputError("Give times above 0 to find strengths at.")
         return strength
 
     def design(self, *, level: float | None = None) -> pd.DataFrame:
         """For model="sn_curve": fatigue and design strengths of each series, as in design.csv."""
-        if not isinstance(self.life_model, SNCurveModel):
+        design = stored_view(self.checkpoint).with_design(level).design
+        if design is None:
             raise InputError('A design curve needs model="sn_curve". Others have `strength`.')
-        view = stored_view(self.checkpoint)
-        return design_table(self.life_model, view.typical, level=level or view.level)
+        return design
 
     def finetune(
         self,
@@ -152,18 +156,17 @@ class Model:
         settings = TuningSettings(
             transfer=transfer, training=training, seed=seed, keep_rows=keep_rows
         )
-        given, asked = _data("new_grade", tests, data), Asked.of(times, level, percents)
-        tuned = finetune_table(self.checkpoint, given, settings, asked, Monitor())
-        return Model(tuned.answers.checkpoint)
+        given, options = _data("new_grade", tests, data), OutputOptions.of(times, level, percents)
+        tuned = finetune_table(self.checkpoint, given, settings, options, Monitor())
+        return Model(tuned.predicted.checkpoint)
 
     def plot(self) -> "Figure":
-        """The S-N diagram or, without a stress, the reliability curves: a matplotlib figure."""
+        """The S-N diagram with any design curve, or the reliability curves: a matplotlib figure."""
         from grainlife.report.life_curves import reliability_figure
         from grainlife.report.sn_diagram import sn_figure
 
-        view = stored_view(self.checkpoint)
-        figure = sn_figure(view) if self.life_model.roles.stress else None
-        figure = figure or reliability_figure(view)
+        diagrams = Diagrams(stored_view(self.checkpoint).with_design())
+        figure = sn_figure(diagrams) or reliability_figure(diagrams)
         if figure is None:
             raise InputError("This model has no curve to draw.")
         return figure
@@ -201,7 +204,7 @@ def fit(
         time: the column of lives.
         event: the column that says failed or run-out; all failed if omitted.
         model: a name such as "weibull", keys such as `{"name": "weibull", "penalty": 0}`, or an
-            estimator of `grainlife.survival`.
+            estimator of `grainlife.survival`. Keys without a name imply one, as in the command.
         times: for the reliability columns and strengths; by default three round times.
         level: of the two-sided intervals.
         percents: B-lives beyond B10, such as `[1, 2.3]`.
@@ -223,10 +226,8 @@ def fit(
     3.2
     """
     attachments = AttachmentSettings(entries("callbacks", callbacks), entries("logger", logger))
-    if attachments and model == "auto" and network is None:
-        model = "cox_mlp"
     if not isinstance(model, LifeEstimator):
-        model = estimator_from(chosen("model", model, "auto"))
+        model = estimator_from(model if isinstance(model, Mapping) else {"name": model})
     settings = FitSettings(
         estimator=model,
         images=chosen("images", images, "default"),
@@ -238,9 +239,9 @@ def fit(
         network=network_keys(network),
         attachments=attachments,
     )
-    data = _data("lives", tests, data | {"time": time, "event": event})
-    fitted = fit_table(data, settings, Asked.of(times, level, percents), Monitor())
-    return Model(fitted.answers.checkpoint)
+    spec = _data("lives", tests, data | {"time": time, "event": event})
+    fitted = fit_table(spec, settings, OutputOptions.of(times, level, percents), Monitor())
+    return Model(fitted.predicted.checkpoint)
 
 
 def load(path: str | Path, network: Network = None) -> Model:

@@ -39,6 +39,10 @@ class RowNote:
     column: str | None = None
 
 
+RowNotes = dict[int, list[RowNote]]
+"""By row position."""
+
+
 class _CodedWarning(UserWarning):
     def __init__(self, message: str, code: str = "other") -> None:
         super().__init__(message)
@@ -110,6 +114,14 @@ def collected(findings: Findings | None = None) -> Iterator[Findings]:
         warnings.simplefilter("always", _CodedWarning)
         warnings.showwarning = show
         yield findings
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Drop our warnings and notices, for work whose result the user does not get."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", _CodedWarning)
+        yield
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:

@@ -9,12 +9,10 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from grainlife.covariates.encoding import as_frame
-from grainlife.pipeline.defaults import group_defaults
+from grainlife.covariates.encoding import Covariates, as_frame
 from grainlife.pipeline.settings import estimator_from
 from grainlife.problems import InputError
 from grainlife.survival import Lives, Roles, concordance
-from grainlife.survival.model import Covariates
 
 
 def _lives(y: np.ndarray, weight: np.ndarray | None = None) -> Lives:
@@ -31,7 +29,7 @@ class LifeRegressor(BaseEstimator):
     """Works in `clone`, `Pipeline` and `GridSearchCV`. After `fit`, `model_` is the life model.
 
     Args:
-        model: a name that `model=` takes.
+        model: a name that `model=` takes. "auto" with a `penalty` means "cox_mlp".
         penalty: the model's `penalty`; None keeps its default.
         options: its other keys, such as `{"hidden": [8]}`.
         stress: the column of load level. An array's columns are named x0, x1 and so on.
@@ -64,7 +62,9 @@ class LifeRegressor(BaseEstimator):
         self, X: Covariates, y: np.ndarray, sample_weight: np.ndarray | None = None
     ) -> "LifeRegressor":
         """`X` has shape (rows, columns). `y` holds each row's event, then its time."""
-        keys = group_defaults("model", self.model) | (self.options or {})
+        keys: dict[str, Any] = {"name": None if self.model == "auto" else self.model} | (
+            self.options or {}
+        )
         keys |= {} if self.penalty is None else {"penalty": self.penalty}
         roles = Roles(
             stress=self.stress, temperature=self.temperature, temperature_unit=self.temperature_unit

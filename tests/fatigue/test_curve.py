@@ -6,8 +6,8 @@ from scipy.special import expit
 
 from grainlife.fatigue import predictive
 from grainlife.fatigue.baseline import BentBaseline, Logistic
-from grainlife.fatigue.curve import Curves
-from grainlife.fatigue.design import SpecimenCurves, next_test
+from grainlife.fatigue.knee_law import Curves
+from grainlife.fatigue.next_test import SpecimenCurves, next_test
 
 RANGES = [(2, 9), (-1, 4), (-4, 1), (3, 9), (-5, 5)]
 ANY_CURVE = st.tuples(*(st.floats(*ends) for ends in RANGES)).map(lambda p: Curves.of(np.array(p)))

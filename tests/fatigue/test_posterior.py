@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from grainlife.fatigue.curve import Curves
+from grainlife.fatigue.knee_law import Curves
 from grainlife.fatigue.mixture import Mixture
 from grainlife.fatigue.population import Population
 from grainlife.fatigue.prior import CurvePrior

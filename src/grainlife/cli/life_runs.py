@@ -9,15 +9,20 @@ from grainlife.cli.config import section
 from grainlife.cli.job import Job
 from grainlife.io.checkpoint import Checkpoint, load_checkpoint, save_checkpoint
 from grainlife.io.results import RESUME
+from grainlife.io.tables.data_spec import DataSpec
 from grainlife.pipeline.networks.attachments import AttachmentSettings
 from grainlife.pipeline.networks.classes import with_network_class
-from grainlife.pipeline.prediction import Answers
-from grainlife.pipeline.settings import Asked, settings_from
+from grainlife.pipeline.prediction import PredictedTable, design_metrics
+from grainlife.pipeline.settings import OutputOptions, settings_from
 from grainlife.survival import Training
 
 
-def asked_in(cfg: DictConfig) -> Asked:
-    return Asked.of(cfg.times, cfg.level, cfg.percents)
+def output_options_in(cfg: DictConfig) -> OutputOptions:
+    return OutputOptions.of(cfg.times, cfg.level, cfg.percents)
+
+
+def data_in(cfg: DictConfig) -> DataSpec:
+    return DataSpec.of(section(cfg, "data"))
 
 
 def training_for(cfg: DictConfig, job: Job) -> Training:
@@ -38,11 +43,13 @@ def checkpoint_in(cfg: DictConfig) -> Checkpoint:
     return with_network_class(load_checkpoint(cfg.checkpoint), network_in(cfg))
 
 
-def write_answers(answers: Answers, job: Job, *, save_model: bool) -> None:
-    job.banner = job.banner or answers.checkpoint.banner
-    job.write_csv("predictions.csv", answers.predictions)
-    if answers.strength is not None:
-        job.write_csv("strength.csv", answers.strength)
+def write_results(predicted: PredictedTable, job: Job, *, save_model: bool) -> None:
+    job.banner = job.banner or predicted.checkpoint.banner
+    job.write_csv("predictions.csv", predicted.predictions)
+    for name, table in (("strength.csv", predicted.strength), ("design.csv", predicted.design)):
+        if table is not None:
+            job.write_csv(name, table)
+    job.metrics |= design_metrics(predicted)
     if save_model:
-        job.metrics |= answers.checkpoint.metrics
-        save_checkpoint(job.folder / "model.ckpt", replace(answers.checkpoint, banner=job.banner))
+        job.metrics |= predicted.checkpoint.metrics
+        save_checkpoint(job.folder / "model.ckpt", replace(predicted.checkpoint, banner=job.banner))

@@ -9,6 +9,7 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
 from grainlife.cli.config_files import TARGET, file_values, group_values, options
+from grainlife.pipeline.defaults import implied_model
 from grainlife.problems import InputError, listed
 
 DEFAULT_EXPERIMENT = "dp_steel"
@@ -91,7 +92,7 @@ def _with_own_network(words: Sequence[str]) -> list[str]:
 
 
 def _with_implied_model(overrides: list[str]) -> list[str]:
-    """model=auto has no penalty, layers or network, so words that set one mean the Cox MLP."""
+    """Hydra must have the file of the model that the `model.` words imply."""
     given = {key_of(override): override.partition("=")[2] for override in overrides}
     work = [
         file_values(group, name)
@@ -100,13 +101,10 @@ def _with_implied_model(overrides: list[str]) -> list[str]:
     ]
     if "model" in given or not any({"/model": "auto"} in w.get("defaults", ()) for w in work):
         return overrides
-    cox_only = set(file_values("model", "cox_mlp")) - set(file_values("model", "auto"))
-    implied = (
-        any(f"model.{key}" in given for key in (*cox_only, "name"))
-        or any(key.split(".")[0] in _OPTIONAL and value != "[]" for key, value in given.items())
-        or "true" in given.get("features.trainable", "").lower()
-    )
-    return [*overrides, "model=cox_mlp"] if implied else overrides
+    keys = [key.removeprefix("model.") for key in given if key.startswith("model.")]
+    # A user's own class, named by model.name, starts from the keys of the Cox MLP.
+    model = "cox_mlp" if "name" in keys else implied_model(keys)
+    return overrides if model == "auto" else [*overrides, f"model={model}"]
 
 
 def _quote(text: str) -> str:

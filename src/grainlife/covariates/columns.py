@@ -101,11 +101,11 @@ class Stress(Number):
             )
         return np.log(values)[:, None]
 
-    def untested(self, frame: pd.DataFrame) -> np.ndarray:
-        """Rows that are more than 1% from every one of a few tested levels."""
+    def untested(self, stress: np.ndarray) -> np.ndarray:
+        """Stresses that are more than 1% from every one of a few tested levels."""
         if not self.levels:
-            return np.zeros(len(frame), dtype=bool)
-        return np.abs(self.encode(frame) - np.log(self.levels)).min(axis=1) > 0.01
+            return np.zeros(len(stress), dtype=bool)
+        return np.abs(np.log(stress)[:, None] - np.log(self.levels)).min(axis=1) > 0.01
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,8 @@
 """Covariates as a scaled matrix. All that is learnt comes from the rows given to `fit`."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,15 +19,19 @@ from grainlife.covariates.columns import (
     level_codes,
 )
 from grainlife.covariates.roles import Roles
-from grainlife.problems import InputError, RowNote, listed, notice, warn
+from grainlife.problems import InputError, RowNote, RowNotes, listed, notice, warn
 
+Covariates: TypeAlias = pd.DataFrame | np.ndarray
 MAX_CATEGORIES = 200
 _MOST_LEVELS = 12
 
 
-def as_frame(covariates: pd.DataFrame | np.ndarray) -> pd.DataFrame:
+def as_frame(covariates: Covariates) -> pd.DataFrame:
     """A frame with text names; an array's columns are named x0, x1 and so on."""
     if isinstance(covariates, pd.DataFrame):
+        numbered = covariates.index.equals(pd.RangeIndex(len(covariates)))
+        if numbered and all(isinstance(name, str) for name in covariates.columns):
+            return covariates
         return covariates.rename(columns=str).reset_index(drop=True)
     values = np.asarray(covariates, dtype=float)
     values = values[:, None] if values.ndim == 1 else values
@@ -77,7 +83,7 @@ class Encoder:
         raw = _encode(columns, frame)
         return cls(columns, raw.mean(axis=0), raw.std(axis=0))
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         """The name of each column of the matrix."""
         return [name for column in self.columns for name in column.names]
@@ -95,9 +101,9 @@ class Encoder:
     def transform(self, frame: pd.DataFrame) -> np.ndarray:
         return (_encode(self.columns, frame) - self.centre) / self.scale
 
-    def row_notes(self, frame: pd.DataFrame) -> dict[int, list[RowNote]]:
+    def row_notes(self, frame: pd.DataFrame) -> RowNotes:
         """By row position: values that were imputed, or that training never saw."""
-        found: dict[int, list[RowNote]] = {}
+        found: RowNotes = {}
         for column in self.columns:
             imputed = RowNote("imputed", f"{column.name} is blank and was imputed", column.name)
             notes = dict.fromkeys(np.flatnonzero(_blanks(column, frame)).tolist(), imputed)
@@ -109,9 +115,12 @@ class Encoder:
         """`row_notes` in words."""
         return {row: [note.text for note in own] for row, own in self.row_notes(frame).items()}
 
-    def announce(self, frame: pd.DataFrame) -> None:
-        """Tell the user what was left out of, or filled into, the training rows."""
-        if constant := [column.name for column in self.columns if column.constant]:
+    def announce(self, frame: pd.DataFrame, still_used: str | None = None) -> None:
+        """Tell the user what was left out of, or filled into, the training rows.
+
+        `still_used` is a column that the model reads even if it is constant.
+        """
+        if constant := [c.name for c in self.columns if c.constant and c.name != still_used]:
             warn(
                 f"Left out because constant or blank in every training row: {listed(constant)}. "
                 "The model cannot say what another value would do.",

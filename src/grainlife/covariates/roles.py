@@ -6,6 +6,10 @@ from typing import Any
 from grainlife.problems import InputError, check_choice
 
 TEMPERATURE_UNITS = ("C", "K", "F")
+MPA_PER_UNIT = {"MPa": 1.0, "ksi": 6.894757293168}
+AMPLITUDE_PER_KIND = {"amplitude": 1.0, "range": 0.5}
+DESCRIPTORS = ("load_ratio", "tensile_strength")
+"""The roles that describe tests without a law of their own. One number may stand for a column."""
 BOLTZMANN_EV = 8.617333262e-5
 """Electronvolts per kelvin."""
 
@@ -62,9 +66,9 @@ class Roles:
     def __post_init__(self) -> None:
         check_choice("data.temperature_unit", self.temperature_unit, TEMPERATURE_UNITS)
         if self.stress_unit is not None:
-            check_choice("data.stress_unit", self.stress_unit, ("MPa", "ksi"))
+            check_choice("data.stress_unit", self.stress_unit, MPA_PER_UNIT)
         if self.stress_kind is not None:
-            check_choice("data.stress_kind", self.stress_kind, ("amplitude", "range"))
+            check_choice("data.stress_kind", self.stress_kind, AMPLITUDE_PER_KIND)
         names = list(self.columns.values())
         if twice := [key for key, name in self.columns.items() if names.count(name) > 1]:
             raise InputError(
@@ -74,10 +78,15 @@ class Roles:
     @property
     def columns(self) -> dict[str, str]:
         """The column of each role that has one."""
-        keys = ("stress", "temperature", "series", "load_ratio", "tensile_strength")
+        keys = ("stress", "temperature", "series", *DESCRIPTORS)
         return {key: getattr(self, key) for key in keys if getattr(self, key) is not None}
 
     @property
     def physical(self) -> list[str]:
         """The columns that enter by a law of life and stress."""
         return [name for name in (self.stress, self.temperature) if name is not None]
+
+    @property
+    def conditions(self) -> list[str]:
+        """The columns of numbers that state how a specimen was tested."""
+        return [name for key, name in self.columns.items() if key != "series"]

@@ -7,12 +7,13 @@ import numpy as np
 from scipy.special import stdtr
 
 from grainlife.covariates.roles import Roles
-from grainlife.fatigue.curve import LEVEL, LOG_EXPONENT, LOG_SCATTER, SD_PER_SCATTER
 from grainlife.fatigue.fitting import SeriesFit
+from grainlife.fatigue.knee_law import LEVEL, LOG_EXPONENT, LOG_SCATTER
 from grainlife.fatigue.mixture import Mixture
 from grainlife.fatigue.population import LEAST_POOLED, PopulationPrior
 from grainlife.fatigue.series import SeriesTests
 from grainlife.problems import RowNote, listed, notice, warn
+from grainlife.survival.distributions import SD_OF_LOGISTIC
 from grainlife.survival.lives import Lives
 
 _UNUSUAL = 0.01
@@ -101,7 +102,7 @@ def _unlike_prior(prior: Mixture, draws: np.ndarray, tests: SeriesTests) -> _Dou
     readings: dict[int, tuple[str, Callable[[float], float]]] = {
         LEVEL: ("a life at their mean stress of", lambda value: 10.0**value),
         LOG_EXPONENT: ("a stress exponent of", np.exp),
-        LOG_SCATTER: ("an sd of log10 life of", lambda value: SD_PER_SCATTER * np.exp(value)),
+        LOG_SCATTER: ("an sd of log10 life of", lambda value: SD_OF_LOGISTIC * np.exp(value)),
     }
     flagged = unusual[:, list(readings)].any(axis=1)
     first, whose = int(np.argmax(flagged)), "those of the first" if flagged.sum() > 1 else "they"

@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 
 from grainlife.covariates.columns import floats
+from grainlife.covariates.load_scale import LoadScale
 from grainlife.covariates.roles import Roles
 from grainlife.fatigue.series import SeriesTests
 from grainlife.problems import InputError
 
 FEATURES = ("load_ratio", "log_tensile_strength", "log_amplitude", "log_amplitude_over_strength")
-_MPA_PER_UNIT = {"MPa": 1.0, "ksi": 6.894757, None: np.nan}
-_AMPLITUDE_PER_KIND = {"amplitude": 1.0, "range": 0.5, None: np.nan}
 # For each feature: the range outside which it counts as not stated, and its usual mean and spread.
 _LEAST, _MOST = np.array([-3.0, 1.9, 0.7, -2.0]), np.array([0.95, 3.4, 3.2, 0.1])
 _MEANS, _SPREADS = np.array([-0.2, 2.75, 2.1, -0.7]), np.array([0.5, 0.25, 0.35, 0.3])
@@ -57,8 +56,8 @@ class Descriptors:
             log_stress=tests.centres,
             load_ratio=mean_of_stated(column(roles.load_ratio)),
             log_tensile_strength=mean_of_stated(np.log10(strength)),
-            log_unit=np.full(tests.count, np.log10(_MPA_PER_UNIT[roles.stress_unit])),
-            log_kind=np.full(tests.count, np.log10(_AMPLITUDE_PER_KIND[roles.stress_kind])),
+            log_unit=np.full(tests.count, np.log10(LoadScale(roles).mpa_per_stress)),
+            log_kind=np.full(tests.count, np.log10(LoadScale(roles).amplitude_per_stress)),
         )
 
     def __getitem__(self, series: np.ndarray) -> "Descriptors":

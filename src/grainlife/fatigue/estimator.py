@@ -2,20 +2,15 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
-from grainlife.covariates.roles import Roles
-from grainlife.fatigue.model import CurveSettings, SNCurveModel, draw_count
+from grainlife.fatigue.knee_curves import CurveSettings, draw_count, fit_knee
 from grainlife.fatigue.prior import CurvePrior
 from grainlife.problems import InputError, check_number
-from grainlife.survival.coefficients import warn_if_collinear
 from grainlife.survival.estimators import LifeEstimator
-from grainlife.survival.lives import Lives
-from grainlife.survival.misfit import with_misfit_checks
-from grainlife.survival.model import Covariates, LifeModel
-from grainlife.survival.thin import warn_if_thin
+from grainlife.survival.model import LifeModel
 from grainlife.survival.training import Training
 from grainlife.survival.training_rows import TrainingRows
 
@@ -28,14 +23,13 @@ class SNCurve(LifeEstimator):
     up they also inform each other. Other covariates multiply the strength.
 
     Args:
-        prior: "learnt", "weak", or the path of a prior.json from `task=sn_prior`.
+        prior: "learnt", "weak", the path of a prior.json from `task=sn_prior`, or a prior itself.
         survival: the share of specimens that outlast the design curve.
         design_life: the cycles at which the fatigue strength is given.
         draws: curves for each series; "auto" is 2,000, or down to 400 for large tables.
 
     >>> import pandas as pd
-    >>> from grainlife.covariates.roles import Roles
-    >>> from grainlife.survival import Lives
+    >>> from grainlife.survival import Lives, Roles
     >>> tests = pd.DataFrame({"stress": [300.0, 200, 140]})
     >>> lives, roles = Lives([6e4, 2.9e5, 1.1e6]), Roles(stress="stress")
     >>> model = SNCurve().fit(tests, lives, roles=roles, checks=False)
@@ -44,55 +38,36 @@ class SNCurve(LifeEstimator):
     """
 
     name: ClassVar[str] = "sn_curve"
-    prior: str = "learnt"
+    slope_from_prior = True
+    prior: str | CurvePrior = "learnt"
     survival: float = 0.977
     design_life: float = 2e6
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set(prior=str(self.prior))
+        if not isinstance(self.prior, CurvePrior):
+            self._set(prior=str(self.prior))
         check_number("model.survival (a share, such as 0.977)", self.survival, 0.5, 0.9999)
         check_number("model.design_life (cycles)", self.design_life, 10, 1e11)
 
     @cached_property
     def _curve_prior(self) -> CurvePrior:
+        if isinstance(self.prior, CurvePrior):
+            return self.prior
         if self.prior == "learnt":
             return CurvePrior.shipped()
         return CurvePrior.weak() if self.prior == "weak" else CurvePrior.load(self.prior)
 
-    def fit(
-        self,
-        covariates: Covariates,
-        lives: Lives,
-        *,
-        strata: str | None = None,
-        roles: Roles | None = None,
-        seed: int = 0,
-        training: Training | None = None,
-        checks: bool = True,
-    ) -> LifeModel:
-        """As `LifeEstimator.fit`, but one stress level is not left out: the prior has a slope."""
-        rows = TrainingRows.of(covariates, lives, strata, roles)
-        others = [column for column in rows.encoder.columns if column.name != rows.roles.stress]
-        replace(rows.encoder, columns=others).announce(rows.frame)
-        model = self.fit_rows(rows, np.random.default_rng(seed), Training(), checks=checks)
-        if not checks:
-            return model
-        warn_if_collinear(rows.z, rows.encoder.names)
-        warn_if_thin(rows, model)
-        return with_misfit_checks(model, rows)
+    def stored_settings(self) -> dict[str, Any]:
+        from_a_file = {} if self.prior in ("learnt", "weak") else {"prior": self._curve_prior}
+        return super().stored_settings() | from_a_file
 
     def fit_rows(
-        self,
-        rows: TrainingRows,
-        rng: np.random.Generator,
-        training: Training,
-        *,
-        checks: bool = False,
-    ) -> SNCurveModel:
+        self, rows: TrainingRows, rng: np.random.Generator, training: Training
+    ) -> LifeModel:
         if not rows.roles.stress:
             raise InputError("model=sn_curve needs the column of stress. Set data.stress.")
-        settings = CurveSettings(self.prior, float(self.survival), float(self.design_life))
-        count = draw_count(self.draws, rows)
-        model = SNCurveModel.fit(self._curve_prior, rows, settings, count, rng, checks=checks)
-        return replace(model, intervals=bool(self.draws))
+        prior_name = self.prior if isinstance(self.prior, str) else "given"
+        settings = CurveSettings(prior_name, float(self.survival), float(self.design_life))
+        model = fit_knee(self._curve_prior, rows, settings, draw_count(self.draws, rows), rng)
+        return replace(model, has_intervals=bool(self.draws))

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from grainlife.fatigue.curve import LEVEL, LOG_EXPONENT
 from grainlife.fatigue.descriptors import Descriptors, network_inputs
+from grainlife.fatigue.knee_law import LEVEL, LOG_EXPONENT
 from grainlife.fatigue.prior import CurvePrior
 from grainlife.fatigue.series import SeriesTests, posterior
 

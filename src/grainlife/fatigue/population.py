@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from grainlife.fatigue.curve import LEVEL, LOG_EXPONENT
+from grainlife.fatigue.knee_law import LEVEL, LOG_EXPONENT
 from grainlife.fatigue.mixture import Mixture
 from grainlife.fatigue.prior import SIZE, WEAK_MEANS, WEAK_SPREADS, CurvePrior
 

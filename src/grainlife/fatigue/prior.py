@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from scipy.special import softmax
 
-from grainlife.fatigue.curve import PARAMETERS
 from grainlife.fatigue.descriptors import FEATURES, network_inputs
+from grainlife.fatigue.knee_law import PARAMETERS
 from grainlife.fatigue.mixture import Mixture
 from grainlife.problems import InputError
 

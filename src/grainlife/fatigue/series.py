@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from grainlife.fatigue.curve import LOG_EXPONENT, LOG_SCATTER, Curves, softplus
+from grainlife.fatigue.knee_law import LOG_EXPONENT, LOG_SCATTER, KneeLaw
 from grainlife.fatigue.sampler import Prior, sample
 from grainlife.problems import InputError
+from grainlife.survival.distributions import softplus
 from grainlife.survival.lives import Lives
 
 LOG_OF_ZERO = -30.0
@@ -135,7 +136,7 @@ class Likelihood:
 
     def log_density(self, parameters: np.ndarray) -> np.ndarray:
         """Shape (series, draws), from parameters of shape (series, parameters, draws)."""
-        curves = Curves.of(parameters.transpose(1, 0, 2)[:, :, None])
+        curves = KneeLaw.of(parameters.transpose(1, 0, 2)[:, :, None])
         # As in restricted maximum likelihood, so that covariates cannot explain the scatter away.
         total = self.used[:, None] * (parameters[:, LOG_SCATTER] - parameters[:, LOG_EXPONENT])
         step = max(2 * _CELLS_AT_ONCE // total.size, 1)
@@ -144,7 +145,7 @@ class Likelihood:
             total += (self.weight[tests].transpose(0, 2, 1) @ self._terms(curves, tests))[:, 0]
         return total
 
-    def _terms(self, curves: Curves, tests: tuple[slice, slice]) -> np.ndarray:
+    def _terms(self, curves: KneeLaw, tests: tuple[slice, slice]) -> np.ndarray:
         stress, cycles = self.log_stress[tests], self.log_cycles[tests]
         odds = curves.log_odds(stress, cycles)
         hazard = softplus(odds)
@@ -184,7 +185,7 @@ def posterior(
     >>> tests = SeriesTests.of(np.array([100.0, 200, 400]), Lives([1.1e6, 1.2e5, 1.6e4]))
     >>> prior = CurvePrior.weak().mixture(np.full((1, 4), np.nan))
     >>> draws = posterior(tests, prior, 2000, np.random.default_rng(0)).draws
-    >>> round(float(np.median(Curves.of(draws[0]).exponent)))
+    >>> round(float(np.median(KneeLaw.of(draws[0]).exponent)))
     3
     """
     columns, starts, sizes = _distinct(tests)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from grainlife.fatigue.curve import LOG_EXPONENT, Curves, logistic
+from grainlife.fatigue.knee_law import LOG_EXPONENT, KneeLaw, logistic
 from grainlife.fatigue.population import PRIOR_SERIES, STRENGTH, reference_life, traits_of
 from grainlife.fatigue.series import SeriesTests
 
@@ -62,7 +62,7 @@ class Shifts:
         return cls(effects, anchors, np.zeros_like(anchors), np.zeros(tests.count))
 
     def drawn_with(self, draws: np.ndarray, effects: np.ndarray) -> np.ndarray:
-        """Curves (series, 5, draws) fitted at the mean effects, each moved to one of `effects`."""
+        """KneeLaw (series, 5, draws) fitted at the mean effects, each moved to one of `effects`."""
         moved = draws.copy()
         moved[:, LOG_EXPONENT] += (self.tilts @ (effects - self.effects.mean).T).clip(-2, 2)
         return moved
@@ -125,7 +125,7 @@ def _score_and_information(tests: SeriesTests, draws: np.ndarray) -> tuple[np.nd
     """Each test's, for a rise of its own log strength, averaged over its series' draws."""
     score, information = np.empty((2, len(tests.series)))
     for rows in np.array_split(np.arange(len(score)), len(score) // 1000 + 1):
-        curves = Curves.of(draws[tests.series[rows]].transpose(1, 0, 2))
+        curves = KneeLaw.of(draws[tests.series[rows]].transpose(1, 0, 2))
         stress, failed = tests.centred[rows, None], tests.failed[rows, None]
         intact = np.where(np.isnan(tests.log_intact), tests.log_cycles, tests.log_intact)
         at_end, before, at_entry = (

@@ -4,15 +4,19 @@ import numpy as np
 import pandas as pd
 
 from grainlife.covariates.encoding import as_frame
-from grainlife.fatigue.answers import stress_and_covariates
-from grainlife.fatigue.curve import KNEE, SD_PER_SCATTER, Curves
-from grainlife.fatigue.design import SpecimenCurves, next_test
-from grainlife.fatigue.model import SNCurveModel
+from grainlife.fatigue.knee_curves import KneeCurves
+from grainlife.fatigue.knee_law import KNEE, KneeLaw
+from grainlife.fatigue.next_test import next_test
 from grainlife.problems import InputError, check_number
+from grainlife.survival.curves import EncodedRows
+from grainlife.survival.distributions import SD_OF_LOGISTIC
 from grainlife.survival.intervals import quantile_bounds
 from grainlife.survival.model import LifeModel
+from grainlife.survival.strength import strength_warnings, strengths
 from grainlife.survival.summaries import typical_rows
 
+WIDE_REACH = 1e6
+"""A curve with a knee always falls, so its strengths can be sought this far from the tests."""
 _ENDS = ("", "_low", "_high")
 COLUMNS = [
     *(f"{name}{end}" for name in ("median_strength", "design_strength") for end in _ENDS),
@@ -42,73 +46,71 @@ def design_table(model: LifeModel, rows: pd.DataFrame, *, level: float = 0.9) ->
     >>> bool(table["design_strength"][0] < table["median_strength"][0] < 140)
     True
     """
-    if not isinstance(model, SNCurveModel):
+    curves = model.curves
+    if not isinstance(curves, KneeCurves):
         raise InputError("A design table needs a model that was fitted with model=sn_curve.")
     check_number("level", level, 0, 1, strict=True)
     series, specimens = model.strata_column, typical_rows(model, as_frame(rows))
-    codes, placed = model.stratum_codes(specimens), ~model.only_bounded(specimens)
-    placed &= ~model.slope_unknown(specimens)
+    life, probabilities = curves.settings.design_life, {"median": 0.5}
+    probabilities["design"] = 1 - curves.settings.survival
+    at = model.at(specimens)
+    placed = ~at.support.lower_bound_only & ~at.support.slope_unknown
     lines = [
-        _line(model, curves, code, level) if known else {}
-        for curves, code, known in zip(model.specimens(specimens), codes, placed, strict=True)
+        _knee_and_next_test(model, curves, at.rows[np.array([row])], level) if known else {}
+        for row, known in enumerate(placed)
     ]
-    table = pd.DataFrame(lines, columns=COLUMNS, dtype=float)
-    unbounded = ~(model.bounded(specimens) & model.has_intervals)
-    table.loc[unbounded, table.filter(regex="_(low|high)$").columns] = np.nan
-    table.insert(0, "survival", model.settings.survival)
-    table.insert(0, "life", model.settings.design_life)
-    table["warning"] = _warnings(model, specimens, table["design_strength"])
+    table = strengths(model, specimens, np.array([life]), probabilities, level, WIDE_REACH)
+    table = table.join(pd.DataFrame(lines, dtype=float)).reindex(columns=COLUMNS)
+    table.loc[~placed] = np.nan
+    no_interval = ~(at.support.has_interval & model.has_intervals)
+    table.loc[no_interval, table.filter(regex="_(low|high)$").columns] = np.nan
+    table.insert(0, "survival", curves.settings.survival)
+    table.insert(0, "life", life)
+    remarks = np.where(placed, "", "no strength: no failure places this curve")
+    table["warning"] = strength_warnings(
+        model, specimens, table["life"], table["design_strength"], remarks
+    )
     if series:
         table.insert(0, f"{series}_label" if series in table else series, specimens[series])
     return table
 
 
-def _line(model: SNCurveModel, curves: SpecimenCurves, code: int, level: float) -> dict[str, float]:
-    life, failed = np.array([model.settings.design_life]), 1 - model.settings.survival
-    line: dict[str, float] = {}
-    for name, share in (("median_strength", 0.5), ("design_strength", failed)):
-        point = curves.strength(life, share)
-        ends = (point, *curves.strength_bounds(life, share, level).holding(point))
-        line |= {name + end: value[0] for end, value in zip(_ENDS, ends, strict=True)}
-    if code >= 0 and (e739 := model.tested.lines[code]):
-        line["e739_design_strength"] = e739.strength(model.settings.design_life, failed)
-    knees = 10 ** curves.parameters[KNEE].astype(float)
+def _knee_and_next_test(
+    model: LifeModel, curves: KneeCurves, row: EncodedRows, level: float
+) -> dict[str, float]:
+    """For one row. It has the design strength by ASTM E739 too."""
+    code, life, to_load = row.series[0], curves.settings.design_life, model.load_scale.load
+    failure_probability, parameters = 1 - curves.settings.survival, curves.drawn.parameters[code]
+    knees = 10 ** parameters[KNEE].astype(float)
     knee = (np.median(knees), *quantile_bounds(knees, level))
-    line |= {f"knee_life{end}": float(value) for end, value in zip(_ENDS, knee, strict=True)}
+    line = {f"knee_life{end}": float(value) for end, value in zip(_ENDS, knee, strict=True)}
+    if code >= 0 and (e739 := curves.e739_lines[code]):
+        line["e739_design_strength"] = to_load(e739.strength(life, failure_probability))
+    law = KneeLaw.of(parameters.astype(float))
+    origins = curves.drawn.origins(row.series, row.without_stress)[:, 0]
+    highest = model.tested.ranges[str(model.roles.stress)][code, 1]
+    if code < 0:  # an untested series is not loaded above its strength at a short life
+        highest = 10 ** np.median(origins + law.log_strength(np.log10(life / 20), 0.5))
     advice = next_test(
-        curves,
-        life=model.settings.design_life,
-        failed=failed,
+        law,
+        origins,
+        life=life,
+        failure_probability=failure_probability,
         level=level,
-        stop_at=max(model.settings.design_life, float(f"{model.tested.last_time[code]:.1g}")),
-        highest=model.tested.greatest_stress[code]
-        if code >= 0
-        else curves.strength(life / 20, 0.5)[0],
+        stop_at=max(life, float(f"{model.tested.last_time[code]:.1g}")),
+        highest=highest,
     )
-    return line | {f"next_test_{name}": value for name, value in vars(advice).items()}
-
-
-def _warnings(model: SNCurveModel, specimens: pd.DataFrame, strengths: pd.Series) -> list[str]:
-    stress = str(model.roles.stress)
-    notes = model.row_notes(specimens.assign(**{stress: strengths.fillna(specimens[stress])}))
-    lines = []
-    for row, last in enumerate(model.spans(specimens)[1]):
-        own = [note.text for note in [*notes.get(row, []), *model.caveats]]
-        if np.isnan(strengths[row]):
-            own.append("no strength: no failure places this curve")
-        elif model.settings.design_life > last:
-            own.append(f"this life is past the last test, at {last:.6g}")
-        lines.append("; ".join(own))
-    return lines
+    line |= {f"next_test_{name}": value for name, value in vars(advice).items()}
+    return line | {"next_test_stress": to_load(advice.stress)}
 
 
 def curve_spread(parameters: np.ndarray, level: float) -> pd.DataFrame:
     """The median and the interval of each quantity that shapes the curves (5, draws)."""
-    curves = Curves.of(parameters.astype(float))
+    curves = KneeLaw.of(parameters.astype(float))
     return _spread(
         {
             "stress exponent before the knee": curves.exponent,
-            "sd of log10 life before the knee": SD_PER_SCATTER * curves.scatter,
+            "sd of log10 life before the knee": SD_OF_LOGISTIC * curves.scatter,
             "cycles at the knee": 10**curves.knee,
             "stress exponent after the knee": curves.exponent / curves.tail,
         },
@@ -116,26 +118,27 @@ def curve_spread(parameters: np.ndarray, level: float) -> pd.DataFrame:
     )
 
 
-def population_table(model: SNCurveModel, level: float) -> pd.DataFrame:
+def population_table(curves: KneeCurves, level: float) -> pd.DataFrame:
     """What to expect of one more series like the archive's, at the mean of every covariate."""
-    untested, life = model.curves.parameters[-1], model.settings.design_life
-    strengths = model.curves.centres[-1] + Curves.of(untested).log_strength(np.log10(life), 0.5)
-    first = _spread({f"median strength at {life:,.0f} cycles": 10**strengths}, level)
+    untested, life = curves.drawn.parameters[-1], curves.settings.design_life
+    logs = curves.drawn.centres[-1] + KneeLaw.of(untested).log_strength(np.log10(life), 0.5)
+    first = _spread({f"median strength at {life:,.0f} cycles": 10**logs}, level)
     return pd.concat([first, curve_spread(untested, level)], ignore_index=True)
 
 
-def strength_factors(model: SNCurveModel, effects: pd.DataFrame, level: float) -> pd.DataFrame:
+def strength_factors(model: LifeModel, effects: pd.DataFrame, level: float) -> pd.DataFrame:
     """The factor on strength for each change of a covariate in an `effect_table`."""
     table = effects.loc[effects["covariate"] != model.roles.stress, ["covariate", "from", "to"]]
     if table.empty:
         return table
-    typical = model.encoder.typical().iloc[0].to_dict()
+    assert isinstance(model.curves, KneeCurves)
+    typical = model.typical().iloc[0].to_dict()
 
     def covariates_at(end: str) -> np.ndarray:
         rows = [typical | {change["covariate"]: change[end]} for _, change in table.iterrows()]
-        return stress_and_covariates(model.encoder, pd.DataFrame(rows))[1]
+        return model.encoded(pd.DataFrame(rows)).without_stress
 
-    factors = 10 ** (model.curves.effects @ (covariates_at("to") - covariates_at("from")).T)
+    factors = 10 ** (model.curves.drawn.effects @ (covariates_at("to") - covariates_at("from")).T)
     low, high = quantile_bounds(factors, level)
     return table.assign(factor=np.median(factors, axis=0), low=low, high=high)
 

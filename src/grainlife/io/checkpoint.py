@@ -1,16 +1,15 @@
 """model.ckpt: tensors and primitives only, so opening one never runs code."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from grainlife.io.settings import package_versions
-from grainlife.io.stored_classes import CLASSES, from_format_1
+from grainlife.io.stored import format_1, format_2, format_3
+from grainlife.io.stored.records import Record, parsed, transformed
+from grainlife.io.tables.data_spec import DataSpec
 from grainlife.io.text import check_file
 from grainlife.io.torch_archive import archive_bytes, read_archive
 from grainlife.problems import Finding, InputError
@@ -18,9 +17,10 @@ from grainlife.survival.model import LifeModel
 from grainlife.survival.training_rows import LifeTests
 from grainlife.transfer.source import SourceRows
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_BYTES = 2 * 2**30
-_NAMES = {kind: name for name, kind in CLASSES.items()}
+_UPGRADES = {1: format_1.upgraded, 2: format_2.upgraded}
+"""By version, what takes its records to the next."""
 
 
 @dataclass(frozen=True)
@@ -30,12 +30,12 @@ class Checkpoint:
     Args:
         model: the fitted model.
         covariates: the table's plain columns that the model reads, each "number" or "category".
-        data: the `data.` keys that a later run inherits.
+        data: the `data.` keys that a later run inherits, from the last table that it learnt from.
         times: for the reliability columns.
         images: how micrographs become features.
         source: the rows that the first model was fitted on, for fine-tuning.
         banner: stands above every report, for instance to say that the data are simulated.
-        warnings: doubts about the model, which are repeated wherever it predicts.
+        warnings: those of its fit, which are repeated wherever it predicts.
         warning_codes: the code of each.
         level: of the intervals.
         percents: the B-lives beyond B10.
@@ -43,6 +43,7 @@ class Checkpoint:
         new_tests: the tests that it was fine-tuned on.
         network: the weights and settings of the networks of `network=`, as plain data.
         network_class: the user's class for those weights. It is never stored or loaded.
+        earlier_data: as `data`, of the tables before that one, the latest first.
     """
 
     model: LifeModel
@@ -60,6 +61,18 @@ class Checkpoint:
     new_tests: LifeTests | None = None
     network: dict[str, Any] | None = None
     network_class: Callable[..., Any] | None = None
+    earlier_data: list[dict[str, Any]] = field(default_factory=list)
+
+    @property
+    def data_specs(self) -> list[DataSpec]:
+        return [DataSpec.of(keys) for keys in (self.data, *self.earlier_data)]
+
+    @property
+    def life_unit(self) -> str:
+        """What lives are measured in, as far as the tables say: the name of their column."""
+        for columns in (spec.columns for spec in self.data_specs if spec.states("time")):
+            return "days" if "start" in columns else columns["time"]
+        return "time"
 
     @property
     def findings(self) -> list[Finding]:
@@ -73,59 +86,26 @@ class Checkpoint:
         )
 
 
-def _packed(value: Any) -> Any:
-    if type(value) in _NAMES:
-        fields = {key.name: getattr(value, key.name) for key in dataclasses.fields(value)}
-        return {"@class": _NAMES[type(value)], "@fields": _packed(fields)}
-    if isinstance(value, pd.DataFrame):
-        columns = {
-            name: column.to_numpy(dtype=float)
-            if pd.api.types.is_numeric_dtype(column)
-            else [None if pd.isna(cell) else str(cell) for cell in column]
-            for name, column in value.items()
-        }
-        return {"@class": "frame", "@fields": _packed({"rows": len(value), "columns": columns})}
-    if isinstance(value, np.ndarray):
-        return value
-    if isinstance(value, Mapping):
-        return {str(key): _packed(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_packed(item) for item in value]
-    value = value.item() if isinstance(value, np.generic) else value
-    if not isinstance(value, str | int | float | None):
-        raise TypeError(f"A checkpoint cannot hold {type(value).__name__}.")
-    return value
-
-
-def _unpacked(value: Any, version: int, seen: set[int]) -> Any:
-    if not isinstance(value, dict | list):
-        return value
-    if id(value) in seen:  # shared parts could unfold without limit
-        raise ValueError("a part is stored by reference")
-    seen.add(id(value))
-    if isinstance(value, list):
-        return [_unpacked(item, version, seen) for item in value]
-    if "@fields" not in value:
-        return {key: _unpacked(item, version, seen) for key, item in value.items()}
-    name, fields = value["@class"], _unpacked(value["@fields"], version, seen)
-    if name == "frame":
-        columns = {
-            name: pd.Series(cells, dtype=object if isinstance(cells, list) else float)
-            for name, cells in fields["columns"].items()
-        }
-        return pd.DataFrame(columns, index=range(fields["rows"]))
-    if version == 1:
-        name, fields = from_format_1(name, fields)
-    return CLASSES[name](**fields)
-
-
 def save_checkpoint(path: str | Path, checkpoint: Checkpoint) -> None:
     """Write `checkpoint` to `path`, whole or not at all."""
     header = {"format_version": FORMAT_VERSION, "versions": package_versions()}
-    stored = {name: value for name, value in vars(checkpoint).items() if name != "network_class"}
+    stored = format_3.stored_fields(_with_storable_source(checkpoint), format_3.CHECKPOINT)
     partial = Path(f"{path}.part")
-    partial.write_bytes(archive_bytes({**header, "grainlife": _packed(stored)}))
+    partial.write_bytes(archive_bytes({**header, "grainlife": stored}))
     partial.replace(path)
+
+
+def _with_storable_source(checkpoint: Checkpoint) -> Checkpoint:
+    """A user's estimator may have keys that are no plain data. It then cannot be fitted again."""
+    if checkpoint.source is None:
+        return checkpoint
+    try:
+        format_3.stored(checkpoint.source.settings)
+    except TypeError:
+        settings = {"name": checkpoint.source.settings["name"], "keys that cannot be stored": None}
+        source = dataclasses.replace(checkpoint.source, settings=settings)
+        return dataclasses.replace(checkpoint, source=source)
+    return checkpoint
 
 
 def load_checkpoint(path: str | Path) -> Checkpoint:
@@ -141,9 +121,11 @@ def load_checkpoint(path: str | Path) -> Checkpoint:
                 f"{file} has format version {version}, from a newer grainlife; "
                 f"this one reads up to {FORMAT_VERSION}. Upgrade grainlife."
             )
-        checkpoint = Checkpoint(
-            **_unpacked(stored["grainlife"], version, set()), network_class=None
-        )
+        tree = Record("checkpoint", parsed(stored["grainlife"]))
+        for earlier in range(version, FORMAT_VERSION):
+            tree = transformed(tree, _UPGRADES[earlier])
+        fields = transformed(tree.fields, format_3.restored)
+        checkpoint = Checkpoint(**fields, network_class=None)
         if not isinstance(checkpoint.model, LifeModel):
             raise ValueError("it holds no model")
     except InputError:

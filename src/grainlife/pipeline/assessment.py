@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from grainlife.pipeline.reading import Reading
+from grainlife.pipeline.reading import TableData
 from grainlife.pipeline.training import Trained
 from grainlife.problems import listed, warn
 from grainlife.survival import LifeModel
-from grainlife.survival.baselines import IntervalBaseline
 from grainlife.survival.folds import FEWEST_FAILURES, FEWEST_ROWS
 from grainlife.survival.metrics.diagnostics import proportional_hazards
 from grainlife.survival.training_rows import LifeTests
@@ -18,7 +17,7 @@ _MOST_IMAGE_FEATURES_ALONE = 30
 _MOST_STRATA_CHECKED = 50
 
 
-def held_out_metrics(trained: Trained, reading: Reading, seed: int) -> dict[str, Any]:
+def held_out_metrics(trained: Trained, reading: TableData, seed: int) -> dict[str, Any]:
     found: dict[str, Any] = dict.fromkeys(("c_index", "ibs", "linear_c_index", "linear_ibs"))
     held_out, linear = trained.held_out, trained.linear
     if held_out is None:
@@ -39,7 +38,7 @@ def held_out_metrics(trained: Trained, reading: Reading, seed: int) -> dict[str,
     return found
 
 
-def _blocks(model: LifeModel, reading: Reading) -> dict[str, list[str]]:
+def _blocks(model: LifeModel, reading: TableData) -> dict[str, list[str]]:
     """Each covariate alone and, as they stand in for each other, the image features together."""
     pictured = reading.specimens.image_columns
     wide = {name for block in reading.roles.blocks.values() for name in block.columns}
@@ -89,9 +88,11 @@ def _warn_if_too_good(found: dict[str, Any], trained: Trained) -> None:
 
 def proportional_hazards_check(model: LifeModel, tests: LifeTests) -> dict[str, Any]:
     """By covariate where there are failures enough, else for the model's risk as a whole."""
-    lives, law = tests.lives, model.baselines[0].law
+    lives, distribution = tests.lives, model.curves.distribution
     z, names = model.encoder.transform(tests.frame), model.encoder.names
-    assumed = (law is None or law.name == "weibull") and len(model.strata) <= _MOST_STRATA_CHECKED
+    assumed = (distribution is None or distribution.name == "weibull") and len(
+        model.strata
+    ) <= _MOST_STRATA_CHECKED
     if 5 * len(names) > lives.failures:
         z, names = model.risk(tests.frame)[:, None], ["risk"]
     if lives.failures < 10 or not names or not np.ptp(z) or lives.inspected.any():
@@ -100,11 +101,7 @@ def proportional_hazards_check(model: LifeModel, tests: LifeTests) -> dict[str, 
         return {"proportional_hazards_p": None}
     check = proportional_hazards(z, lives.changed(strata=model.stratum_codes(tests.frame)))
     each = dict(zip(names, check.by_column.tolist(), strict=True))
-    if (
-        check.p_value < _SIGNIFICANT
-        and assumed
-        and not isinstance(model.baselines[0], IntervalBaseline)
-    ):
+    if check.p_value < _SIGNIFICANT and assumed and model.curves.proportional_hazards:
         drifting = [name for name, p in each.items() if p < 0.05] or [
             min(each, key=each.__getitem__)
         ]

@@ -1,6 +1,6 @@
 """The keys' defaults, read from the shipped config files without Hydra."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import yaml
@@ -17,6 +17,18 @@ def group_defaults(group: str, name: str) -> dict[str, Any]:
     for parent in own.pop("defaults", []):
         keys |= {} if parent == "_self_" else group_defaults(group, parent)
     return keys | own
+
+
+def implied_model(keys: Iterable[str]) -> str:
+    """The model that these `model.` keys mean where none is named.
+
+    model=auto has no penalty or layers, so a key that sets one means the Cox MLP.
+
+    >>> implied_model(["draws"]), implied_model(["penalty"])
+    ('auto', 'cox_mlp')
+    """
+    cox_only = group_defaults("model", "cox_mlp").keys() - group_defaults("model", "auto").keys()
+    return "cox_mlp" if cox_only & set(keys) else "auto"
 
 
 def chosen(group: str, given: Any, default: str) -> dict[str, Any]:

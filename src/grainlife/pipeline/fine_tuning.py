@@ -1,6 +1,5 @@
-"""From a checkpoint and a table of a new grade to an adapted checkpoint and its answers."""
+"""From a checkpoint and a table of a new grade to an adapted checkpoint and its predictions."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,14 +7,21 @@ import numpy as np
 import pandas as pd
 
 from grainlife.io.checkpoint import Checkpoint
-from grainlife.io.tables.specimens import column_roles, tested_rows
+from grainlife.io.tables.data_spec import DataSpec
+from grainlife.io.tables.specimens import tested_rows
 from grainlife.io.tables.table import Table
-from grainlife.pipeline.conditions import DESCRIPTORS, with_new_descriptors
 from grainlife.pipeline.fitting import labelled_parameters, parameter_metrics
-from grainlife.pipeline.new_rows import inheritable, inherited, read_new_rows, with_columns
-from grainlife.pipeline.prediction import Answers, answer, as_asked, by_table_row, repeat_warnings
-from grainlife.pipeline.reading import Reading, open_table, read_tested
-from grainlife.pipeline.settings import Asked, round_times
+from grainlife.pipeline.new_rows import inherited, read_new_rows, with_columns
+from grainlife.pipeline.prediction import (
+    PredictedTable,
+    by_table_row,
+    predict_read_table,
+    repeat_warnings,
+    with_metrics,
+    with_options,
+)
+from grainlife.pipeline.reading import TableData, read_tested
+from grainlife.pipeline.settings import OutputOptions, round_times
 from grainlife.problems import InputError, check_choice, collected, notice, warn
 from grainlife.runtime.monitor import Monitor
 from grainlife.survival import CoxLinear, LifeModel, Training, Validation
@@ -37,81 +43,82 @@ class TuningSettings:
 
 @dataclass(frozen=True)
 class FineTuned:
-    answers: Answers
+    predicted: PredictedTable
     source: LifeModel
     adaptation: Adaptation
     difference: Difference | None
     parameters: pd.DataFrame
 
+    @property
+    def median_lives(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of the new tests or, without lives, of all rows: by the source, and by the new model."""
+        reading = self.predicted.reading
+        frame = reading.tested.training.frame if reading.tested else reading.usable
+        return self.source.life(frame, 0.5), self.adaptation.model.life(frame, 0.5)
+
 
 def finetune_table(
     start: Checkpoint,
-    given: Mapping[str, Any],
+    given: DataSpec,
     settings: TuningSettings,
-    asked: Asked,
+    options: OutputOptions,
     monitor: Monitor,
 ) -> FineTuned:
-    """`given` holds the run's `data.` keys, of which `table` is a path or a data frame."""
     start = with_columns(start)
     with collected() as findings:
-        reading, data = _read(start, given, monitor)
+        reading = _read(start, given, monitor)
         source = replace(start.model, roles=reading.roles)
         adaptation = _adapt(source, start, reading, settings, monitor)
         _warn_of_validation(adaptation, reading)
         repeat_warnings(start, "Of the source model")
     findings.repeat()
     model, tests = adaptation.model, reading.tested.training if reading.tested else None
-    described = {k: v for k, v in inheritable(data).items() if k in ("series", *DESCRIPTORS)}
-    kept = {key: value for key, value in start.data.items() if key not in ("series", *DESCRIPTORS)}
+    data = reading.spec.inheritable()
     checkpoint = replace(
         start,
         model=model,
-        data=inheritable(data) | kept | described,
+        data=data,
+        earlier_data=[keys for keys in (start.data, *start.earlier_data) if keys != data],
         times=round_times(tests.lives) if tests else start.times,
         source=start.source if settings.keep_rows else None,
         new_tests=tests if settings.keep_rows else None,
     )
-    if not model.roles.series:
-        checkpoint.data.pop("series", None)
-    checkpoint = as_asked(checkpoint, asked).with_findings(findings.warnings)
+    checkpoint = with_options(checkpoint, options).with_findings(findings.warnings)
     difference = grade_difference(start.source, reading.usable, settings.seed)
     parameters = labelled_parameters(model, tests, checkpoint.level) if tests else pd.DataFrame()
     metrics = _metrics(reading, adaptation, difference, settings.seed)
     metrics |= parameter_metrics(model, parameters) | {"level": checkpoint.level}
-    answers = answer(replace(checkpoint, metrics=metrics), reading)
+    predicted = with_metrics(predict_read_table(checkpoint, reading), metrics)
     if tests is None:
         unchanged = by_table_row(source.predict(reading.usable), reading.specimens)
-        table = answers.predictions
+        table = predicted.predictions
         for name in LIVES:
             table.insert(len(table.columns) - 1, f"source_only_{name}", unchanged[name])
-    return FineTuned(answers, source, adaptation, difference, parameters)
+    return FineTuned(predicted, source, adaptation, difference, parameters)
 
 
-def _read(
-    start: Checkpoint, given: Mapping[str, Any], monitor: Monitor
-) -> tuple[Reading, dict[str, Any]]:
-    table = open_table(given)
+def _read(start: Checkpoint, given: DataSpec, monitor: Monitor) -> TableData:
+    table = given.open_table()
     # One number for the source's strength or load ratio says nothing of another grade.
-    numbers = [key for key in DESCRIPTORS if isinstance(start.data.get(key), int | float)]
-    for key in (key for key in numbers if given.get(key) is None):
+    numbers = start.data_specs[0].numbers
+    for key in (k for k in numbers if not given.decides(k)):
         notice(
-            f"The source had data.{key}={start.data[key]}. Give that key to state the new grade's.",
+            f"The source had data.{key}={numbers[key]:g}. Give that key to state the new grade's.",
             code="descriptor_not_inherited",
         )
-    own = replace(start, data={k: v for k, v in start.data.items() if k not in numbers})
-    data = inherited(own, table, given)
-    tested = _tested_rows(start, table, data)
-    roles = with_new_descriptors(start.model.roles, data)
-    reading = read_new_rows(start, table, data, roles, monitor)
+    start = replace(start, data={k: v for k, v in start.data.items() if k not in numbers})
+    data = inherited(start, table, given)
+    tested = _tested_rows(start.data_specs, table, data)
+    reading = read_new_rows(start, table, data, monitor)
     if (tested & reading.specimens.usable).any():
-        reading = replace(reading, tested=read_tested(reading.specimens, data, tested, None))
-    return reading, data
+        return replace(reading, tested=read_tested(reading.specimens, data, tested, None))
+    return reading
 
 
 def _adapt(
     source: LifeModel,
     start: Checkpoint,
-    reading: Reading,
+    reading: TableData,
     settings: TuningSettings,
     monitor: Monitor,
 ) -> Adaptation:
@@ -138,7 +145,7 @@ def _adapt(
         )
 
 
-def _warn_of_validation(adaptation: Adaptation, reading: Reading) -> None:
+def _warn_of_validation(adaptation: Adaptation, reading: TableData) -> None:
     if adaptation.validation is None and reading.tested:
         warn(
             "Nothing could be held out: that needs three tests, in two or more groups.",
@@ -152,7 +159,7 @@ def _warn_of_validation(adaptation: Adaptation, reading: Reading) -> None:
 
 
 def _metrics(
-    reading: Reading, adaptation: Adaptation, difference: Difference | None, seed: int
+    reading: TableData, adaptation: Adaptation, difference: Difference | None, seed: int
 ) -> dict[str, Any]:
     lives, held_out = reading.tested.tests.lives if reading.tested else None, adaptation.validation
     metrics: dict[str, Any] = {
@@ -167,28 +174,25 @@ def _metrics(
             for name, one in adaptation.comparison.items()
         },
     }
-    if doubt := adaptation.model.facts.get("added_doubt"):
-        metrics["added_doubt"] = doubt
+    if added_sd := adaptation.model.facts.get("added_doubt"):
+        metrics["added_doubt"] = added_sd
     if difference:
         metrics |= {"mmd_squared": difference.mmd_squared, "mmd_p": difference.p_value}
         metrics["shift"] = difference.shifts.to_dict()
     return metrics
 
 
-def _tested_rows(checkpoint: Checkpoint, table: Table, data: dict[str, Any]) -> np.ndarray:
+def _tested_rows(earlier: list[DataSpec], table: Table, data: DataSpec) -> np.ndarray:
     """The rows that have a life. A column that went missing must not pass for "not tested"."""
-    roles = column_roles(data)
-    time, event = roles.get("time"), roles.get("event")
-    for role, key in ((time, "data.time"), (event, "data.event")):
-        if role is not None:
-            table.column(role, key)
+    expected = {role: name for spec in reversed(earlier) for role, name in spec.columns.items()}
+    time, event = (data.column(table, r) if data.states(r) else None for r in ("time", "event"))
     if time is None or table.blanks(time).all():
-        if data.get("time") != "none":
-            _check_no_lives(checkpoint, table, time, event)
+        if "time" not in data.switched_off:
+            _check_no_lives(table, time or expected.get("time"), event)
         return np.zeros(len(table), dtype=bool)
     for role in ("event", "entry", "weight", "group", "last_intact", "start"):
-        if role in checkpoint.data and data.get(role) is None:
-            missing = f"{table.path} has no column {checkpoint.data[role]!r} (data.{role})"
+        if role in expected and not data.decides(role):
+            missing = f"{table.path} has no column {expected[role]!r} (data.{role})"
             if role == "start":
                 raise InputError(f"{missing}. Name it, or set data.start=none if lives are days.")
             if role == "event":
@@ -197,15 +201,13 @@ def _tested_rows(checkpoint: Checkpoint, table: Table, data: dict[str, Any]) -> 
     return tested_rows(table, data)
 
 
-def _check_no_lives(
-    checkpoint: Checkpoint, table: Table, time: str | None, event: str | None
-) -> None:
-    if "time" not in checkpoint.data and time is None:
+def _check_no_lives(table: Table, expected: str | None, event: str | None) -> None:
+    """`expected` is the column in which lives would be."""
+    if expected is None:
         raise InputError(
             "This checkpoint does not name the column of lives. Set data.time and data.event, or "
             "data.time=none if the new grade has no lives."
         )
-    expected = time or checkpoint.data["time"]
     if event is not None and not table.blanks(event).all():
         raise InputError(
             f"{table.path} has {event!r} but no lives in a column {expected!r}. "

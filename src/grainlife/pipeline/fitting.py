@@ -1,17 +1,23 @@
-"""From a table of tests, with its micrographs, to a checkpoint and its answers."""
+"""From a table of tests, with its micrographs, to a checkpoint and its predictions."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
+from grainlife.fatigue.knee_curves import KneeCurves
+from grainlife.fatigue.summary import population_table, strength_factors
 from grainlife.io.checkpoint import Checkpoint
+from grainlife.io.tables.data_spec import DataSpec
 from grainlife.pipeline.assessment import held_out_metrics, proportional_hazards_check
-from grainlife.pipeline.new_rows import inheritable
-from grainlife.pipeline.prediction import Answers, answer, as_asked
+from grainlife.pipeline.prediction import (
+    PredictedTable,
+    predict_read_table,
+    with_metrics,
+    with_options,
+)
 from grainlife.pipeline.reading import read_for_fit
-from grainlife.pipeline.settings import Asked, FitSettings, round_times
+from grainlife.pipeline.settings import FitSettings, OutputOptions, round_times
 from grainlife.pipeline.training import Trained, train_and_validate
 from grainlife.problems import collected
 from grainlife.runtime.monitor import Monitor
@@ -23,7 +29,7 @@ from grainlife.transfer.source import SourceRows
 
 @dataclass(frozen=True)
 class Fitted:
-    answers: Answers
+    predicted: PredictedTable
     trained: Trained
     parameters: pd.DataFrame
     """A row for each series or stratum."""
@@ -31,11 +37,12 @@ class Fitted:
 
 
 def fit_table(
-    data: Mapping[str, Any], settings: FitSettings, asked: Asked, monitor: Monitor
+    data: DataSpec, settings: FitSettings, options: OutputOptions, monitor: Monitor
 ) -> Fitted:
-    """`data` holds the `data.` keys, of which `table` is a path or a data frame."""
     with collected() as findings:
         reading = read_for_fit(data, settings, monitor)
+        assert reading.tested is not None
+        settings = settings.for_lives(reading.tested.tests.lives)
         estimator, covariates, network = settings.estimator, reading.plain_covariates, None
         if settings.network:
             from grainlife.pipeline.networks.fitting import train_with_network  # imports torch
@@ -61,20 +68,31 @@ def fit_table(
     checkpoint = Checkpoint(
         model=model,
         covariates=covariates,
-        data=inheritable(data),
+        data=replace(data, covariates=None).inheritable(),
         times=round_times(tests.lives),
         images=reading.images.state if reading.images else None,
         source=source if settings.keep_rows else None,
         network=network.state if network else None,
         network_class=network.own_class if network else None,
     )
-    checkpoint = as_asked(checkpoint, asked).with_findings(findings.warnings)
+    checkpoint = with_options(checkpoint, options).with_findings(findings.warnings)
     parameters = labelled_parameters(model, tests, checkpoint.level)
     effects = effect_table(model, checkpoint.level)
     metrics |= parameter_metrics(model, parameters) | {"level": checkpoint.level}
     metrics["life_factors"] = effects.to_dict("records")
-    answers = answer(replace(checkpoint, metrics=metrics), reading)
-    return Fitted(answers, trained, parameters, effects)
+    predicted = predict_read_table(checkpoint, reading)
+    metrics |= _archive_metrics(model, effects, checkpoint.level)
+    return Fitted(with_metrics(predicted, metrics), trained, parameters, effects)
+
+
+def _archive_metrics(model: LifeModel, effects: pd.DataFrame, level: float) -> dict[str, Any]:
+    """For model=sn_curve: what task=finetune will start from."""
+    if not isinstance(model.curves, KneeCurves):
+        return {}
+    tables = {"strength_factors": strength_factors(model, effects, level)}
+    if len(model.strata) > 1:
+        tables = {"population": population_table(model.curves, level)} | tables
+    return {name: table.to_dict("records") for name, table in tables.items() if len(table)}
 
 
 def labelled_parameters(model: LifeModel, tests: LifeTests, level: float) -> pd.DataFrame:

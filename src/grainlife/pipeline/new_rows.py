@@ -1,33 +1,22 @@
 """New rows, read with the roles, column types and image settings that a checkpoint holds."""
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import pandas as pd
 
 from grainlife.covariates.columns import Category
-from grainlife.covariates.roles import Roles
+from grainlife.covariates.roles import DESCRIPTORS, Roles
 from grainlife.io.checkpoint import Checkpoint
+from grainlife.io.tables.data_spec import DataSpec
 from grainlife.io.tables.grid import name_key
-from grainlife.io.tables.specimens import column_roles
-from grainlife.io.tables.table import Table, as_list
-from grainlife.pipeline.conditions import DESCRIPTORS
-from grainlife.pipeline.reading import Reading, add_images, specimens_with_conditions
+from grainlife.io.tables.table import Table
+from grainlife.pipeline.conditions import with_new_descriptors
+from grainlife.pipeline.reading import TableData, add_images, specimens_with_conditions
 from grainlife.problems import InputError, listed, notice, warn
 from grainlife.runtime.monitor import Monitor
-from grainlife.transfer.shrinkage import AdaptedModel
+from grainlife.transfer.shrinkage import SourceScore
 
-_SETTINGS = ("missing", "failure_value", "run_out_at", "date_order")
 _UNITS = ("temperature_unit", "stress_unit", "stress_kind")
-_NEEDED = ("image", "strata", "stress", "temperature")
-
-
-def inheritable(data: Mapping[str, Any]) -> dict[str, Any]:
-    """The keys that hold for any table of this kind. A pixel size given as a number does not."""
-    roles = {role: name for role, name in column_roles(data).items() if role != "split"}
-    stated = {key: data[key] for key in DESCRIPTORS if data.get(key) not in (None, "none")}
-    return stated | roles | {key: data.get(key) for key in (*_SETTINGS, *_UNITS)}
 
 
 def with_columns(checkpoint: Checkpoint) -> Checkpoint:
@@ -35,8 +24,8 @@ def with_columns(checkpoint: Checkpoint) -> Checkpoint:
     if checkpoint.data or checkpoint.covariates:
         return checkpoint
     model = checkpoint.model
-    while isinstance(model, AdaptedModel) and model.source is not None:
-        model = model.source
+    while isinstance(model.input_map, SourceScore):
+        model = model.input_map.source
     data = dict(model.roles.columns)
     if model.strata_column and not model.roles.series:
         data["strata"] = model.strata_column
@@ -45,22 +34,15 @@ def with_columns(checkpoint: Checkpoint) -> Checkpoint:
         for column in model.encoder.columns
         if column.name not in data.values()
     }
-    return replace(checkpoint, covariates=covariates, data=data)
+    units = {key: getattr(model.roles, key) for key in _UNITS}
+    return replace(checkpoint, covariates=covariates, data=data | units)
 
 
-def inherited(checkpoint: Checkpoint, table: Table, given: Mapping[str, Any]) -> dict[str, Any]:
-    """The run's `data` keys over the checkpoint's, less the optional columns that are absent."""
-    columns = column_roles(checkpoint.data)
-    kept = {
-        key: value
-        for key, value in checkpoint.data.items()
-        if key in _NEEDED or key not in columns or table.has(value)
-    }
-    if given.get("event") is not None:
-        kept["failure_value"] = None
-    data = dict.fromkeys(given) | {"missing": "impute"} | kept
-    data |= {key: value for key, value in given.items() if value is not None}
-    if "mask" in checkpoint.data and not data.get("mask"):
+def inherited(checkpoint: Checkpoint, table: Table, given: DataSpec) -> DataSpec:
+    """The run's keys over the checkpoint's. They must name the roles that the model has."""
+    earlier = checkpoint.data_specs
+    data = given.inheriting(earlier, table.has)
+    if "mask" in earlier[-1].columns and not data.decides("mask"):
         warn(
             "The model was fitted on masks, and these images have none. Set data.mask if you can.",
             code="masks_missing",
@@ -73,27 +55,33 @@ def inherited(checkpoint: Checkpoint, table: Table, given: Mapping[str, Any]) ->
         "temperature": bool(model.roles.temperature),
     }
     for role, value in used.items():
-        if value and role not in column_roles(data):
+        if value and role not in data.columns:
             raise InputError(f"This model needs data.{role}. Name that column.")
-        if not value and given.get(role) not in (None, "none"):
+        if not value and given.states(role):
             raise InputError(
                 f"This model was fitted without data.{role}. Leave that key out, or fit it again."
             )
-    if given.get("series") not in (None, "none") and not model.roles.series:
+    if given.states("series") and not model.roles.series:
         raise InputError("This model was fitted without data.series. Leave that key out.")
     return data
 
 
 def read_new_rows(
-    checkpoint: Checkpoint, table: Table, data: Mapping[str, Any], roles: Roles, monitor: Monitor
-) -> Reading:
+    checkpoint: Checkpoint, table: Table, data: DataSpec, monitor: Monitor
+) -> TableData:
+    """Its roles are the model's, and any load ratio or strength that only these rows state."""
+    # One that the model reads as a plain covariate has its effect already.
+    plain = {name_key(name) for name in checkpoint.covariates}
+    repeated = [k for k in DESCRIPTORS if name_key(data.columns.get(k, "")) in plain]
+    data = replace(data, columns={k: name for k, name in data.columns.items() if k not in repeated})
+    roles = with_new_descriptors(checkpoint.model.roles, data)
     strata = None if roles.series else checkpoint.model.strata_column
     covariates = _plain_covariates(checkpoint, table, data, roles)
     specimens = specimens_with_conditions(table, data, covariates, roles, strata)
     images = None
     if checkpoint.images is not None:
         images = add_images(specimens, data, monitor, state=checkpoint.images)
-    reading = Reading(specimens, roles, images)
+    reading = TableData(data, specimens, roles, images)
     if checkpoint.network is None:
         return reading
     from grainlife.pipeline.networks.scoring import scored_by_stored  # imports torch
@@ -102,13 +90,11 @@ def read_new_rows(
 
 
 def _plain_covariates(
-    checkpoint: Checkpoint, table: Table, data: Mapping[str, Any], roles: Roles
+    checkpoint: Checkpoint, table: Table, data: DataSpec, roles: Roles
 ) -> pd.DataFrame:
     wanted = list(checkpoint.covariates)
-    with_roles = {
-        name_key(name) for key, name in column_roles(data).items() if key in roles.columns
-    }
-    sources = [name for name in as_list(data.get("covariates")) if name_key(name) not in with_roles]
+    with_roles = {name_key(name) for key, name in data.columns.items() if key in roles.columns}
+    sources = [name for name in data.covariates or [] if name_key(name) not in with_roles]
     sources = sources or wanted
     if len(sources) != len(wanted):
         raise InputError(f"data.covariates must give a column for each of: {listed(wanted, 40)}.")

@@ -1,28 +1,31 @@
-"""A model's answers for the rows of a table: predictions.csv and strength.csv."""
+"""A model's results for the rows of a table: predictions.csv, strength.csv and design.csv."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from grainlife.fatigue.knee_curves import KneeCurves
+from grainlife.fatigue.summary import design_table
 from grainlife.io.checkpoint import Checkpoint
+from grainlife.io.tables.data_spec import DataSpec
 from grainlife.io.tables.specimens import Specimens
 from grainlife.io.tables.table import Table
 from grainlife.pipeline.new_rows import inherited, read_new_rows, with_columns
-from grainlife.pipeline.reading import Reading, open_table
-from grainlife.pipeline.settings import Asked
+from grainlife.pipeline.reading import TableData
+from grainlife.pipeline.settings import OutputOptions
 from grainlife.problems import InputError, notice, warn
 from grainlife.runtime.monitor import Monitor
 from grainlife.survival import LifeModel
-from grainlife.survival.predictions import Predictions, predict
+from grainlife.survival.predictions import Predictions
 from grainlife.survival.strength import strength_table
 from grainlife.survival.summaries import typical_rows
 
 _ROW_WARNINGS = {
-    "outside_range": "have a covariate outside the training range",
+    "outside_range": "have a condition or covariate outside the training range",
     "unseen_category": "have a category that training never saw",
     "unseen_stratum": "are in a stratum that was not fitted, and have no curve",
     "unseen_series": "are in a series that was not fitted, and have the curve of all together",
@@ -33,7 +36,7 @@ _ROW_WARNINGS = {
     "knows nothing (use data.stress with model=auto)",
     "beside_gap": "have a life that may be anywhere in a wide gap between two failures",
     "before_first_failure": "have a life as early as the first failure seen, or earlier",
-    "extrapolated": "rest on the distribution's shape holding past the last test",
+    "extrapolated": "are extrapolated beyond the longest test",
     "reliability_blank": "have a blank reliability, at a time past the last test",
     "not_reached": "have a blank life, as the curve does not fall that far within the tests "
     "(model=weibull extrapolates)",
@@ -41,47 +44,55 @@ _ROW_WARNINGS = {
 
 
 @dataclass(frozen=True)
-class Answers:
+class PredictedTable:
     """`checkpoint` holds the times, level and percents that were used."""
 
     checkpoint: Checkpoint
-    reading: Reading
+    reading: TableData
+    model: LifeModel
+    """The checkpoint's, for rows in the table's own units."""
+    frame: pd.DataFrame
+    """The usable rows, in those units."""
     predictions: pd.DataFrame
     """One row for each row of the table, in its order."""
     typical: pd.DataFrame
     """One row of covariates for each series or stratum."""
     strength: pd.DataFrame | None
-
-    @property
-    def model(self) -> LifeModel:
-        return self.checkpoint.model
-
-    @property
-    def life_unit(self) -> str:
-        return life_unit(self.checkpoint.data | self.reading.specimens.roles)
+    design: pd.DataFrame | None
 
 
-def life_unit(data: Mapping[str, Any]) -> str:
-    """What lives are measured in, as far as the table says: the name of their column."""
-    return "days" if data.get("start") else data.get("time", "time")
-
-
-def as_asked(checkpoint: Checkpoint, asked: Asked) -> Checkpoint:
-    given = {key: value for key, value in vars(asked).items() if value is not None}
+def with_options(checkpoint: Checkpoint, options: OutputOptions) -> Checkpoint:
+    given = {key: value for key, value in vars(options).items() if value is not None}
     return replace(checkpoint, **given)
 
 
-def answer(checkpoint: Checkpoint, reading: Reading) -> Answers:
+def predict_read_table(
+    checkpoint: Checkpoint, reading: TableData, *, with_design: bool = True
+) -> PredictedTable:
     """Predict every row, and bring the rows' warnings, counted, to the top."""
-    model, specimens = checkpoint.model, reading.specimens
+    model = replace(checkpoint.model, roles=reading.roles).for_loads_in(reading.spec.load_units)
+    frame, specimens = model.load_scale.to_table(reading.usable), reading.specimens
     times, level, percents = checkpoint.times, checkpoint.level, checkpoint.percents
-    found = predict(model, reading.usable, times, level, percents)
+    found = model.predictions(frame, times, level, percents)
     _warn_of_rows(found, len(specimens.table))
-    typical = typical_rows(model, reading.usable)
-    strength = None
+    typical, strength, design = typical_rows(model, frame), None, None
     if model.roles.stress and any(times):
         strength = strength_table(model, typical, times, level, percents)
-    return Answers(checkpoint, reading, by_table_row(found.table, specimens), typical, strength)
+    if with_design and isinstance(model.curves, KneeCurves):
+        design = design_table(model, typical, level=level)
+    predictions = by_table_row(found.table, specimens)
+    return PredictedTable(checkpoint, reading, model, frame, predictions, typical, strength, design)
+
+
+def with_metrics(predicted: PredictedTable, metrics: dict[str, Any]) -> PredictedTable:
+    """With these metrics, and the design values of a single series, in its checkpoint."""
+    checkpoint = replace(predicted.checkpoint, metrics=metrics | design_metrics(predicted))
+    return replace(predicted, checkpoint=checkpoint)
+
+
+def design_metrics(predicted: PredictedTable) -> dict[str, Any]:
+    design = predicted.design
+    return {"design": design.iloc[0].to_dict()} if design is not None and len(design) == 1 else {}
 
 
 def by_table_row(found: pd.DataFrame, specimens: Specimens) -> pd.DataFrame:
@@ -119,25 +130,29 @@ def repeat_warnings(checkpoint: Checkpoint, prefix: str) -> None:
 
 
 def read_for_prediction(
-    checkpoint: Checkpoint, table: Table, given: Mapping[str, Any], monitor: Monitor
-) -> Reading:
-    data, roles = inherited(checkpoint, table, given), checkpoint.model.roles
-    if "series" in checkpoint.data and data.get("series") is None:
+    checkpoint: Checkpoint, table: Table, given: DataSpec, monitor: Monitor
+) -> TableData:
+    data = inherited(checkpoint, table, given)
+    if "series" in checkpoint.data and not data.decides("series"):
         raise InputError(
             f"{table.path} has no column {checkpoint.data['series']!r}. Name its series with "
             "data.series, or set data.series=none for a series that was not tested."
         )
-    return read_new_rows(checkpoint, table, data, roles, monitor)
+    return read_new_rows(checkpoint, table, data, monitor)
 
 
 def predict_table(
-    checkpoint: Checkpoint, given: Mapping[str, Any], asked: Asked, monitor: Monitor
-) -> Answers:
-    """`given` holds the run's `data.` keys, of which `table` is a path or a data frame."""
-    checkpoint = as_asked(with_columns(checkpoint), asked)
-    reading = read_for_prediction(checkpoint, open_table(given), given, monitor)
+    checkpoint: Checkpoint,
+    given: DataSpec,
+    options: OutputOptions,
+    monitor: Monitor,
+    *,
+    with_design: bool = True,
+) -> PredictedTable:
+    checkpoint = with_options(with_columns(checkpoint), options)
+    reading = read_for_prediction(checkpoint, given.open_table(), given, monitor)
     repeat_warnings(checkpoint, "When the model was made")
-    return answer(checkpoint, reading)
+    return predict_read_table(checkpoint, reading, with_design=with_design)
 
 
 def reliability_draws(
@@ -145,7 +160,7 @@ def reliability_draws(
 ) -> np.ndarray:
     """Shape (draws, rows, times); NaN where the model cannot say. Draw k is always one model."""
     checkpoint = with_columns(checkpoint)
-    specimens = read_for_prediction(checkpoint, table, {}, monitor).specimens
+    specimens = read_for_prediction(checkpoint, table, DataSpec(), monitor).specimens
     for row, notes in checkpoint.model.row_notes(specimens.frame).items():
         for note in notes:
             warn(f"{table.place(row)}: {note.text}.", code=note.code)

@@ -1,6 +1,5 @@
 """A user's table, with its micrographs, as the frame that a life model takes."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from grainlife.covariates.roles import Roles
+from grainlife.io.tables.data_spec import DataSpec
 from grainlife.io.tables.specimens import (
     Specimens,
     choose_covariates,
@@ -16,7 +16,7 @@ from grainlife.io.tables.specimens import (
     read_specimens,
     tested_rows,
 )
-from grainlife.io.tables.table import Table, table_from, table_of_frame
+from grainlife.io.tables.table import Table
 from grainlife.pipeline.conditions import describing_columns, physical_columns, roles_in
 from grainlife.pipeline.settings import FitSettings
 from grainlife.runtime.monitor import Monitor
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Tested:
+class TableTests:
     """The specimens that have lives: a row each, in an order that the file's does not affect."""
 
     tests: LifeTests
@@ -44,11 +44,14 @@ class Tested:
 
 
 @dataclass(frozen=True)
-class Reading:
+class TableData:
+    """A table as it was read. Its frames are in the model's units, whatever `spec` says."""
+
+    spec: DataSpec
     specimens: Specimens
     roles: Roles
     images: "ImageFeatures | None"
-    tested: Tested | None = None
+    tested: TableTests | None = None
 
     @property
     def usable(self) -> pd.DataFrame:
@@ -70,15 +73,9 @@ class Reading:
         }
 
 
-def open_table(data: Mapping[str, Any]) -> Table:
-    """`data["table"]` is the path of a file, or a data frame."""
-    table = data["table"]
-    return table_of_frame(table, data) if isinstance(table, pd.DataFrame) else table_from(data)
-
-
 def specimens_with_conditions(
     table: Table,
-    data: Mapping[str, Any],
+    data: DataSpec,
     covariates: pd.DataFrame,
     roles: Roles,
     strata: str | None,
@@ -92,56 +89,54 @@ def specimens_with_conditions(
 
 
 def add_images(
-    specimens: Specimens, data: Mapping[str, Any], monitor: Monitor, **options: Any
+    specimens: Specimens, data: DataSpec, monitor: Monitor, **options: Any
 ) -> "ImageFeatures":
     """Add the micrographs' features to the specimens. `options` are those of `image_features`."""
     from grainlife.io.images.rows import table_rows
     from grainlife.pipeline.images.features import image_features
 
-    named = {key: data.get(key) for key in ("image", "mask", "pixel_size", "scale_bar")}
-    keys = {key: None if value == "none" else value for key, value in named.items()}
-    rows = table_rows(specimens.table, keys)
+    rows = table_rows(specimens.table, data.columns | data.numbers)
     features = image_features(rows, wide=True, monitor=monitor, **options)
     specimens.add_images(features.frame, list(features.row_warnings))
     return features
 
 
 def read_tested(
-    specimens: Specimens, data: Mapping[str, Any], tested: np.ndarray, strata: str | None
-) -> Tested:
+    specimens: Specimens, data: DataSpec, tested: np.ndarray, strata: str | None
+) -> TableTests:
     """The rows `tested`, with further images of a specimen dropped and counts written out."""
     table, rows = specimens.table.keep(tested), np.flatnonzero(tested)
     lives = read_lives(table, data)
     held_out = np.zeros(len(lives), dtype=bool)
-    if data.get("split"):
-        held_out = held_out_rows(table, data["split"], lives)
+    if "split" in data.columns:
+        held_out = held_out_rows(table, data.columns["split"], lives)
     kept = np.flatnonzero(specimens.usable[rows])
     kept = kept[specimens.distinct(lives[kept], tested & specimens.usable)]
     frame, lives, _ = checked_rows(specimens.frame.iloc[rows[kept]], lives[kept], strata)
     repeated, frame, lives = as_specimens(frame, lives)
     order, frame, lives = canonical(frame, lives)
     kept = kept[repeated][order]
-    return Tested(LifeTests(frame, lives), held_out[kept], rows[kept])
+    return TableTests(LifeTests(frame, lives), held_out[kept], rows[kept])
 
 
-def read_for_fit(data: Mapping[str, Any], settings: FitSettings, monitor: Monitor) -> Reading:
-    table = open_table(data)
+def read_for_fit(data: DataSpec, settings: FitSettings, monitor: Monitor) -> TableData:
+    table = data.open_table()
     tested, roles = tested_rows(table, data), roles_in(table, data)
     # Mistakes in the lives are told before the images take their time.
-    lives = read_lives(table.keep(tested), data) if data.get("image") else None
+    lives = read_lives(table.keep(tested), data) if "image" in data.columns else None
     plain = [name for name in choose_covariates(table, data) if name not in roles.columns.values()]
-    strata = table.column(data["strata"], "data.strata") if data.get("strata") else None
+    strata = data.column(table, "strata") if "strata" in data.columns else None
     specimens = specimens_with_conditions(table, data, table.covariates(plain), roles, strata)
     images = None
     if "image" in specimens.roles and lives is not None:
         from grainlife.pipeline.images.features import ImageSettings
 
         learn_from = specimens.usable.copy()
-        if data.get("split"):
-            learn_from[tested] &= ~held_out_rows(table.keep(tested), data["split"], lives)
+        if "split" in data.columns:
+            learn_from[tested] &= ~held_out_rows(table.keep(tested), data.columns["split"], lives)
         image_settings = ImageSettings(settings.images, settings.features, settings.seed)
         images = add_images(
             specimens, data, monitor, settings=image_settings, learn_from=learn_from
         )
         roles = replace(roles, blocks=images.wide)
-    return Reading(specimens, roles, images, read_tested(specimens, data, tested, strata))
+    return TableData(data, specimens, roles, images, read_tested(specimens, data, tested, strata))

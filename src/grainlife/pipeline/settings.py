@@ -2,16 +2,16 @@
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
 
-import grainlife.fatigue  # noqa: F401 (it adds model=sn_curve to MODELS)
-from grainlife.pipeline.defaults import group_defaults
+import grainlife.fatigue  # noqa: F401 (importing a model's class adds it to MODELS)
+from grainlife.pipeline.defaults import group_defaults, implied_model, overridden
 from grainlife.pipeline.networks.attachments import AttachmentSettings
 from grainlife.problems import InputError, check_choice, check_count, check_number
-from grainlife.survival import Lives, Training
+from grainlife.survival import CoxMLP, Lives, Training, Weibull
 from grainlife.survival.estimators import MODELS, LifeEstimator
 
 Settings = TypeVar("Settings")
@@ -26,8 +26,11 @@ def settings_from(kind: Callable[..., Settings], group: str, keys: Mapping[str, 
 
 
 def estimator_from(keys: Mapping[str, Any]) -> LifeEstimator:
-    """The estimator that the `model.` keys describe."""
-    return settings_from(MODELS[check_choice("model.name", keys["name"], MODELS)], "model", keys)
+    """The estimator that the `model.` keys describe. Without a `name`, the others imply one."""
+    kind = MODELS[check_choice("model", keys.get("name") or implied_model(keys), MODELS)]
+    given = {key: value for key, value in keys.items() if key != "name"}
+    overridden(dict.fromkeys(inspect.signature(kind).parameters), given, "model")
+    return kind(**given)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,15 +52,23 @@ class FitSettings:
         trainable = self.features.get("trainable", False)
         if check_choice("features.trainable", trainable, (True, False)) and not self.network:
             object.__setattr__(self, "network", group_defaults("network", "mlp"))
-        if self.attachments and not self.network and not getattr(self.estimator, "neural", False):
+        neural = self.estimator.name == "auto" or getattr(self.estimator, "neural", False)
+        if self.attachments and not (self.network or neural):
             raise InputError(
                 f"callbacks= and logger= watch a network train, and model={self.estimator.name} "
                 "has none here. Set model=cox_mlp or network=, or leave them out."
             )
 
+    def for_lives(self, lives: Lives) -> "FitSettings":
+        """Where a network is to train, model=auto is the Cox MLP, or a Weibull with inspections."""
+        if self.estimator.name != "auto" or not (self.network or self.attachments):
+            return self
+        kind = Weibull if lives.inspected.any() else CoxMLP
+        return replace(self, estimator=kind(draws=self.estimator.draws, hidden=CoxMLP.hidden))
+
 
 @dataclass(frozen=True)
-class Asked:
+class OutputOptions:
     """The keys `times`, `level` and `percents`. None leaves one to the tests or the checkpoint."""
 
     times: list[float] | None = None
@@ -65,7 +76,7 @@ class Asked:
     percents: list[float] | None = None
 
     @classmethod
-    def of(cls, times: Any, level: Any, percents: Any) -> "Asked":
+    def of(cls, times: Any, level: Any, percents: Any) -> "OutputOptions":
         return cls(
             _each(times, lambda time: check_number("times", time, low=0)),
             None if level is None else check_number("level", level, 0, 1, strict=True),

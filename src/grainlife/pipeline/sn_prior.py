@@ -1,19 +1,20 @@
 """From a table of many S-N series to a prior for `model=sn_curve`, and how well it holds."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from grainlife.fatigue.descriptors import Descriptors
+from grainlife.covariates.load_scale import LoadScale
+from grainlife.fatigue.descriptors import FEATURES, Descriptors
 from grainlife.fatigue.learning import FEWEST_TESTS, Corpus
 from grainlife.fatigue.prior import CurvePrior
 from grainlife.fatigue.series import SeriesTests, posterior
+from grainlife.fatigue.summary import curve_spread
+from grainlife.io.tables.data_spec import DataSpec
 from grainlife.io.tables.specimens import read_lives, tested_rows
 from grainlife.pipeline.conditions import describing_columns, physical_columns, roles_in
-from grainlife.pipeline.reading import open_table
 from grainlife.problems import InputError, check_number, notice, warn
 from grainlife.runtime.monitor import Monitor
 from grainlife.survival.training_rows import checked_rows
@@ -31,19 +32,25 @@ class LearntPrior:
     validation: Corpus
     evidence: dict[str, float]
 
+    @property
+    def expected_curves(self) -> pd.DataFrame:
+        """The prior's median and 90% interval, for a series about which nothing is stated."""
+        mixture = self.prior.mixture(np.full((1, len(FEATURES)), np.nan))
+        return curve_spread(mixture.draw(20_000, np.random.default_rng(0))[0], 0.9)
 
-def read_corpus(data: Mapping[str, Any]) -> Corpus:
+
+def read_corpus(data: DataSpec) -> Corpus:
     """Without `data.group`, each series counts as a paper of its own."""
-    table = open_table(data)
+    table = data.open_table()
     table = table.keep(tested_rows(table, data))
     roles = roles_in(table, data)
     if not (roles.stress and roles.series):
         raise InputError("task=sn_prior needs the columns data.stress and data.series.")
     frame = physical_columns(table, data, roles).join(describing_columns(table, data, roles))
     frame, lives, _ = checked_rows(frame, read_lives(table, data), roles.series)
-    tests = SeriesTests.of(frame[roles.stress].to_numpy(), lives)
+    tests = SeriesTests.of(LoadScale(roles).stress(frame), lives)
     papers = np.arange(tests.count)
-    if data.get("group"):
+    if "group" in data.columns:
         papers = pd.Series(lives.group).groupby(tests.series).min().to_numpy()
     corpus = Corpus(tests, Descriptors.of(frame, tests, roles), papers)
     large = corpus.sizes >= FEWEST_TESTS
@@ -62,7 +69,7 @@ def read_corpus(data: Mapping[str, Any]) -> Corpus:
 
 
 def learn_from_table(
-    data: Mapping[str, Any], *, validation: float, seed: int, monitor: Monitor, **training: Any
+    data: DataSpec, *, validation: float, seed: int, monitor: Monitor, **training: Any
 ) -> LearntPrior:
     """`validation` is the share of papers held out, and `training` goes to `learn_prior`."""
     rng = np.random.default_rng(seed)

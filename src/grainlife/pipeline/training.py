@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from grainlife.pipeline.reading import Reading
+from grainlife.pipeline.reading import TableData
 from grainlife.pipeline.settings import FitSettings
 from grainlife.problems import Progress, notice
 from grainlife.runtime.monitor import Monitor
@@ -24,7 +24,7 @@ class Trained:
     """Linear Cox, on the same held-out rows."""
 
 
-def train_and_validate(reading: Reading, settings: FitSettings, monitor: Monitor) -> Trained:
+def train_and_validate(reading: TableData, settings: FitSettings, monitor: Monitor) -> Trained:
     tested, estimator, training = reading.tested, settings.estimator, settings.training
     assert tested is not None
     strata, split = reading.specimens.roles.get("strata"), tested.held_out.any()
@@ -33,13 +33,13 @@ def train_and_validate(reading: Reading, settings: FitSettings, monitor: Monitor
 
         def fit(part: int, frame: pd.DataFrame, lives: Lives) -> LifeModel:
             """Part 0 is the final model, and the others are the folds."""
-            return (replace(estimator, draws=0) if part else estimator).fit(
+            return (estimator.changed(draws=0) if part else estimator).fit(
                 frame,
                 lives,
                 strata=strata,
                 roles=reading.roles,
                 seed=settings.seed,
-                training=watched(settings, monitor, progress, part, parts),
+                training=monitored_training(settings, monitor, progress, part, parts),
                 checks=not part,
             )
 
@@ -69,7 +69,7 @@ def train_and_validate(reading: Reading, settings: FitSettings, monitor: Monitor
     return Trained(model, held_out, linear_rival(held_out, reading, settings))
 
 
-def watched(
+def monitored_training(
     settings: FitSettings, monitor: Monitor, progress: Progress, part: int, parts: int
 ) -> Training:
     """The training of one part, with its share of the progress and its own curves and logs."""
@@ -84,7 +84,7 @@ def watched(
 
 
 def linear_rival(
-    held_out: Validation, reading: Reading, settings: FitSettings
+    held_out: Validation, reading: TableData, settings: FitSettings
 ) -> Validation | None:
     """Linear Cox on the reading's own columns, judged on the same rows, where it can be fitted."""
     assert reading.tested is not None

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from grainlife.pipeline.prediction import Answers
-from grainlife.pipeline.reading import Reading
-from grainlife.pipeline.stored_tests import View
+from grainlife.pipeline.diagrams import Diagrams
+from grainlife.pipeline.prediction import PredictedTable
+from grainlife.pipeline.reading import TableData
 from grainlife.problems import listed
 from grainlife.report.figures import COLOURS, bar_figure, label, log_axes, new_figure, on_log_axis
-from grainlife.report.life_curves import example_rows
+from grainlife.report.life_curves import in_words
 from grainlife.report.page import shown, with_bounds
 from grainlife.report.target import Target
 from grainlife.survival.estimators import LEAST_GAIN
@@ -30,40 +30,40 @@ def _counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
-def the_answer(job: Target, view: View) -> None:
+def headline_lives(job: Target, diagrams: Diagrams) -> None:
     """The first lines of the summary."""
-    model, (rows, names) = view.model, example_rows(view)
-    if not len(rows):
+    if (examples := diagrams.examples) is None:
         return
-    others = [name for name in model.encoder.names if name != model.roles.stress]
-    typical = " of a typical specimen" if model.roles.stress and others else ""
-    if model.roles.temperature and model.roles.stress:
-        typical += f" at {model.roles.temperature} {shown(rows[model.roles.temperature].iloc[0])}"
+    view, roles = diagrams.view, diagrams.view.model.roles
+    others = [name for name in view.model.encoder.names if name != roles.stress]
+    typical = " of a typical specimen" if roles.stress and others else ""
+    if roles.temperature and roles.stress:
+        typical += f" at {roles.temperature} {shown(examples.rows[roles.temperature].iloc[0])}"
     job.say(f"Lives{typical}, in {view.life_unit}, with {view.level:.0%} intervals:")
-    found = model.predict(rows, level=view.level)
-    for name, (_, row) in zip(names, found.iterrows(), strict=True):
+    for name, (_, row) in zip(
+        map(in_words, examples.labels), examples.lives.iterrows(), strict=True
+    ):
         lives = f"B10 {with_bounds(row, 'b10_life')}, median {with_bounds(row, 'median_life')}."
         job.say(lives if name == "every specimen" else f"At {name}: {lives}")
-    if model.only_bounded(rows[:1])[0] and view.tests and not view.tests.lives.failures:
-        time = model.horizon(rows[:1])
-        bound = model.hazard_bounds(rows[:1], time, view.level).as_reliability().low[0, 0]
-        job.say(f"Reliability at {shown(time[0])} is at least {bound:.3f}.")
+    if examples.success_run:
+        time, reliability = examples.success_run
+        job.say(f"Reliability at {shown(time)} is at least {reliability:.3f}.")
     job.say(f"Each low end holds with {(1 + view.level) * 50:g}% confidence.")
 
 
-def the_strengths(job: Target, answers: Answers) -> None:
-    if answers.strength is None:
+def the_strengths(job: Target, predicted: PredictedTable) -> None:
+    if predicted.strength is None:
         return
     job.report.section("Strength at a given life")
     job.report.text(
-        f"The {answers.model.roles.stress} at which half, or 10%, of specimens fail by each life. "
-        "Set times=[...] for other lives. strength.csv has every row, with its warnings."
+        f"The {predicted.model.load_scale.label} at which half, or 10%, of specimens fail by each "
+        "life. Set times=[...] for other lives. strength.csv has every row, with its warnings."
     )
-    table = answers.strength.rename(columns=lambda name: name.replace("_strength", ""))
+    table = predicted.strength.rename(columns=lambda name: name.replace("_strength", ""))
     job.report.table(table.drop(columns="warning"), most=18)
 
 
-def what_was_read(job: Target, reading: Reading) -> None:
+def what_was_read(job: Target, reading: TableData) -> None:
     specimens, tested = reading.specimens, reading.tested
     table, roles = specimens.table, specimens.roles
     job.report.section("What was read")
@@ -91,9 +91,9 @@ def what_was_read(job: Target, reading: Reading) -> None:
     job.report.facts(facts)
 
 
-def the_model(job: Target, answers: Answers, parameters: pd.DataFrame) -> None:
-    model, facts = answers.model, answers.model.facts
-    if not answers.checkpoint.metrics["failures"]:
+def the_model(job: Target, predicted: PredictedTable, parameters: pd.DataFrame) -> None:
+    model, facts = predicted.model, predicted.model.facts
+    if not predicted.checkpoint.metrics["failures"]:
         job.say("Model: none. With no failure, the bounds rest on the number of passes alone.")
         return
     words = [facts["model"], facts["form"]]
@@ -102,7 +102,7 @@ def the_model(job: Target, answers: Answers, parameters: pd.DataFrame) -> None:
     gain, line = facts.get("network_gain", np.nan), f"Model: {', '.join(words)}."
     if "choice" in facts:
         line += f" {facts['choice']}"
-    elif model.ensemble is None and not np.isnan(gain):
+    elif facts["form"] != "network" and not np.isnan(gain):
         line += " The network was not clearly better on held-out rows, so the linear path is used."
     elif gain > LEAST_GAIN:
         line += f" The network beat the linear path by {gain:.1f} standard errors in selection."
@@ -110,21 +110,21 @@ def the_model(job: Target, answers: Answers, parameters: pd.DataFrame) -> None:
     job.report.section("The model")
     job.report.text(line)
     if facts.get("models"):
-        score = f"held-out {_SCORES[facts['model_score']]}"
+        score = f"held-out {_SCORES[str(facts['model_score'])]}"
         job.report.table(pd.DataFrame(facts["models"].items(), columns=["candidate", score]))
         job.report.text(
-            "Lower is better. These scores made the choice, so they flatter it; the held-out "
-            "figures below come from folds that each chose without their own tests."
+            "Lower is better. These scores made the choice, so they are too optimistic. The "
+            "held-out figures below come from folds that each chose without their own tests."
         )
-    if model.plug_in() is not model and "choice" in facts:
+    if model.averaged and "choice" in facts:
         job.report.text(
-            "Its curves average over the doubt about its parameters, so with few tests B10 is "
+            "Its curves average over the uncertainty of its parameters, so with few tests B10 is "
             "shorter than the best fit's. A named model gives the best fit itself."
         )
-    the_parameters(job, answers, parameters)
+    the_parameters(job, predicted, parameters)
 
 
-def the_parameters(job: Target, answers: Answers, parameters: pd.DataFrame) -> None:
+def the_parameters(job: Target, predicted: PredictedTable, parameters: pd.DataFrame) -> None:
     names = [name for name in _PARAMETERS if name in parameters]
     if len(parameters) == 1 and names:
         own = parameters.iloc[0]
@@ -138,8 +138,8 @@ def the_parameters(job: Target, answers: Answers, parameters: pd.DataFrame) -> N
         job.report.table(pd.DataFrame({first.index.name: first.index} | cells))
 
 
-def what_matters(job: Target, answers: Answers, effects: pd.DataFrame) -> None:
-    importance = answers.checkpoint.metrics.get("importance", {})
+def what_matters(job: Target, predicted: PredictedTable, effects: pd.DataFrame) -> None:
+    importance = predicted.checkpoint.metrics.get("importance", {})
     importance = {name: loss for name, loss in importance.items() if not np.isnan(loss)}
     if not len(effects):
         return
@@ -147,7 +147,7 @@ def what_matters(job: Target, answers: Answers, effects: pd.DataFrame) -> None:
     job.report.text(
         "The factor on the median life of a typical specimen as each covariate goes from one end "
         "of its tested range to the other, or from its commonest category to another, with "
-        f"{answers.checkpoint.level:.0%} intervals. Below 1 shortens life. A dash lies beyond "
+        f"{predicted.checkpoint.level:.0%} intervals. Below 1 shortens life. A dash lies beyond "
         "what the tests can show."
     )
     job.report.table(effects.rename(columns={"factor": "factor on life"}))
@@ -161,11 +161,12 @@ def what_matters(job: Target, answers: Answers, effects: pd.DataFrame) -> None:
         job.figure(figure, caption, tag="importance")
 
 
-def the_predictions(job: Target, answers: Answers, *, fitted: bool) -> None:
-    predictions, level = answers.predictions, answers.checkpoint.level
+def the_predictions(job: Target, predicted: PredictedTable, *, fitted: bool) -> None:
+    predictions, level = predicted.predictions, predicted.checkpoint.level
+    unit = predicted.checkpoint.life_unit
     job.report.section("Predictions")
     text = (
-        f"Lives are in the unit of {answers.life_unit!r}. B10 is the life that 90% of such "
+        f"Lives are in the unit of {unit!r}. B10 is the life that 90% of such "
         f"specimens reach. Low and high bound a {level:.0%} interval for the true value, not for "
         "one specimen's life. A dash lies beyond what the tests can show. predictions.csv has "
         "every row and column."
@@ -179,15 +180,17 @@ def the_predictions(job: Target, answers: Answers, *, fitted: bool) -> None:
     most = 12 if fitted else 40
     table = predictions[[*labels, "risk", *lives]]
     job.report.table(table.rename(columns={n: n.replace("_life", "") for n in lives}), most=most)
-    doubted = predictions.loc[predictions["warning"] != "", [*labels, "warning"]]
-    if len(doubted):
-        job.report.table(doubted, most=most)
+    warned = predictions.loc[predictions["warning"] != "", [*labels, "warning"]]
+    if len(warned):
+        job.report.table(warned, most=most)
     rows = predictions.dropna(subset="b10_life_low").head(_MOST_BARS)
     if not fitted and len(rows):
-        _lives_figure(job, rows, rows[labels[-1]], answers)
+        _lives_figure(job, rows, rows[labels[-1]], predicted)
 
 
-def _lives_figure(job: Target, rows: pd.DataFrame, names: pd.Series, answers: Answers) -> None:
+def _lives_figure(
+    job: Target, rows: pd.DataFrame, names: pd.Series, predicted: PredictedTable
+) -> None:
     figure, axes = new_figure(height=1.2 + 0.28 * len(rows))
     place = np.arange(len(rows))
     lives = on_log_axis(rows.filter(regex="^(b10|median)_life"))
@@ -201,11 +204,11 @@ def _lives_figure(job: Target, rows: pd.DataFrame, names: pd.Series, answers: An
         axes.plot(lives[name], place + offset, "o", color=colour, label=text, markersize=4)
     axes.set_yticks(place, [label(name) for name in names])
     log_axes(axes, x=(start, edge))
-    axes.set(xlabel=label(answers.life_unit))
+    axes.set(xlabel=label(predicted.checkpoint.life_unit))
     axes.invert_yaxis()
     figure.legend(frameon=False, loc="outside upper center", ncols=2)
     caption = (
-        f"Lives with {answers.checkpoint.level:.0%} intervals. A bar that meets the right edge is "
-        "unbounded."
+        f"Lives with {predicted.checkpoint.level:.0%} intervals. A bar that meets the right edge "
+        "has no upper end."
     )
     job.figure(figure, caption, tag="lives")

@@ -5,14 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from grainlife.pipeline.prediction import Answers
+from grainlife.pipeline.prediction import PredictedTable
 from grainlife.pipeline.training import Trained
 from grainlife.problems import listed
 from grainlife.report.figures import COLOURS, GREY, label, log_axes, new_figure, on_log_axis
 from grainlife.report.page import shown
 from grainlife.report.target import Target
-from grainlife.survival import Lives
-from grainlife.survival.metrics.kaplan_meier import survival_curve
 from grainlife.survival.misfit import SIGNIFICANT
 from grainlife.survival.validation import Validation
 
@@ -21,8 +19,8 @@ _FEWEST_FAILURES_TO_PLOT = 20
 _HEADLINE = {"c_index": "concordance", "ibs": "integrated Brier score"}
 
 
-def held_out_quality(job: Target, trained: Trained, answers: Answers) -> None:
-    held_out, linear, tested = trained.held_out, trained.linear, answers.reading.tested
+def held_out_quality(job: Target, trained: Trained, predicted: PredictedTable) -> None:
+    held_out, linear, tested = trained.held_out, trained.linear, predicted.reading.tested
     job.report.section("Held-out quality")
     if held_out is None or tested is None:
         job.say("There is no held-out figure: tests or failures are too few to cross-validate.")
@@ -56,7 +54,7 @@ def held_out_quality(job: Target, trained: Trained, answers: Answers) -> None:
         if not np.isnan(ours[key])
     ]
     job.report.table(pd.DataFrame(rows))
-    _predicted_against_observed(job, held_out, answers.life_unit)
+    _predicted_against_observed(job, held_out, predicted.checkpoint.life_unit)
     lives = held_out.held_out
     if lives.failures >= _FEWEST_FAILURES_TO_PLOT and not lives.inspected.any():
         _calibration_figure(job, held_out)
@@ -168,11 +166,8 @@ def _calibration_figure(job: Target, held_out: Validation) -> None:
     middle.bar(np.arange(len(shares)) * width, shares, 0.92 * width, align="edge")
     middle.axhline(width, color=GREY, linewidth=0.8)
     middle.set(xlabel="predicted reliability at failure", ylabel="share", title="D-calibration")
-    lives = held_out.held_out
-    curve = survival_curve(Lives(held_out.cox_snell_residuals, lives.event, weight=lives.weight))
-    kept = curve.times < 5
     right.plot([0, 3], [0, 3], color=GREY, linewidth=0.8)
-    right.step(curve.times[kept], np.cumsum(1 - curve.passing)[kept], where="post")
+    right.step(*held_out.residual_hazard(), where="post")
     right.set(xlabel="residual", ylabel="cumulative hazard", title="Cox-Snell residuals")
     job.figure(
         figure, "Held-out calibration. A right model follows each grey line.", tag="calibration"

@@ -1,9 +1,5 @@
 """The report of task=sn_prior."""
 
-import numpy as np
-
-from grainlife.fatigue.descriptors import FEATURES
-from grainlife.fatigue.summary import curve_spread
 from grainlife.pipeline.sn_prior import LearntPrior
 from grainlife.report.target import Target
 
@@ -22,5 +18,4 @@ def prior_report(job: Target, learnt: LearntPrior) -> None:
 
     job.report.section("What the prior expects")
     job.report.text("Of a series about which nothing is stated, with 90% intervals.")
-    mixture = learnt.prior.mixture(np.full((1, len(FEATURES)), np.nan))
-    job.report.table(curve_spread(mixture.draw(20_000, np.random.default_rng(0))[0], 0.9))
+    job.report.table(learnt.expected_curves)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from grainlife.pipeline.fine_tuning import FineTuned
-from grainlife.pipeline.stored_tests import View
+from grainlife.pipeline.views import View
 from grainlife.report.figures import (
     COLOURS,
     GREY,
@@ -15,7 +15,6 @@ from grainlife.report.figures import (
     on_log_axis,
 )
 from grainlife.report.target import Target
-from grainlife.survival import LifeModel
 from grainlife.transfer import Adaptation
 from grainlife.transfer.matching import Matching
 
@@ -33,10 +32,10 @@ _MOST_BARS = 20
 def the_strategy(job: Target, result: Adaptation, *, chosen: bool) -> None:
     job.report.section("Did adapting help?")
     job.say(f"Strategy: {result.strategy}, that is, {_MEANINGS[result.strategy]}.")
-    if doubt := result.model.facts.get("added_doubt"):
+    if added_sd := result.model.facts.get("added_doubt"):
         job.report.text(
             f"Intervals are widened for a hazard that may be off by a factor of "
-            f"{np.exp(doubt):.1f} (one standard deviation). That allowance is an assumption; "
+            f"{np.exp(added_sd):.1f} (one standard deviation). That allowance is an assumption; "
             "only lives can test it."
         )
     if result.validation is None:
@@ -98,28 +97,22 @@ def the_difference(job: Target, tuned: FineTuned) -> None:
 
 
 def _two_grades(job: Target, matching: Matching) -> None:
-    ours, theirs, _ = matching.autoencoded
-    before = (matching.source.frame, matching.target)
-    z = ours.encoder.transform(pd.concat(before))
-    directions = np.linalg.svd(z - z.mean(axis=0), full_matrices=False)[2][:2].T
     figure, panels = new_figure(1, 2, height=3.4, sharex=True, sharey=True)
-    stages = {"Before": before, "After the autoencoders": (ours(before[0]), theirs(before[1]))}
-    for axes, (title, grades) in zip(panels, stages.items(), strict=True):
-        for height, (name, rows) in enumerate(zip(("source", "new grade"), grades, strict=True)):
-            points = ours.encoder.transform(rows.iloc[:: len(rows) // 2000 + 1]) @ directions
+    stages = zip(("Before", "After the autoencoders"), matching.principal_components(), strict=True)
+    for axes, (title, grades) in zip(panels, stages, strict=True):
+        for height, (name, points) in enumerate(zip(("source", "new grade"), grades, strict=True)):
             y = points[:, 1] if points.shape[1] > 1 else np.full(len(points), height)
             axes.plot(points[:, 0], y, "o", markersize=3.5, alpha=0.7, label=name)
         axes.set(title=title, xlabel="first principal component")
-    panels[0].set(ylabel="second" if directions.shape[1] > 1 else "grade")
+    panels[0].set(ylabel="second" if points.shape[1] > 1 else "grade")
     panels[0].legend(frameon=False)
     caption = "The aligned covariates of both grades. Overlap is not evidence that lives agree."
     job.figure(figure, caption, tag="two_grades")
 
 
-def before_and_after(job: Target, source: LifeModel, view: View) -> None:
-    model, unit = view.model, view.life_unit
-    frame, lives = (view.tests.frame, view.tests.lives) if view.tests else (view.frame, None)
-    before, after = (on_log_axis(one.life(frame, 0.5)) for one in (source, model))
+def before_and_after(job: Target, tuned: FineTuned, view: View) -> None:
+    unit, lives = view.life_unit, view.tests.lives if view.tests else None
+    before, after = map(on_log_axis, tuned.median_lives)
     if np.isnan(after).all():
         return
     figure, axes = new_figure(width=6, height=4.2)
@@ -128,7 +121,7 @@ def before_and_after(job: Target, source: LifeModel, view: View) -> None:
             return
         axes.plot(before, after, "o")
         axes.set(xlabel="source-only median life", ylabel="adapted median life")
-        caption = "The two readings of the new grade. Neither is validated."
+        caption = "The two predictions for the new grade. Neither is validated."
     else:
         for medians, name, colour in (
             (before, "source only", GREY),

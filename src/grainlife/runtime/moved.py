@@ -1,10 +1,15 @@
-"""Released module paths whose code lives elsewhere. Importing one gives the module itself."""
+"""Released module paths and argument names that have changed. The old ones keep working."""
 
+import functools
 import importlib
+import inspect
 import sys
+from collections.abc import Callable
 from importlib.machinery import ModuleSpec
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar, cast
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 MOVED = {
     "columns": "covariates.columns",
@@ -13,6 +18,12 @@ MOVED = {
     "config_files": "cli.config_files",
     "encoding": "covariates.encoding",
     "evidence.doubts": "evidence.conflicts",
+    "fatigue.answers": "fatigue.knee_curves",
+    "fatigue.baseline": "fatigue.knee_curves",
+    "fatigue.curve": "fatigue.knee_law",
+    "fatigue.design": "fatigue.next_test",
+    "fatigue.model": "fatigue.knee_curves",
+    "fatigue.predictive": "survival.row_curves",
     "front_door": "api",
     "io.flags": "io.tables.flags",
     "io.grid": "io.tables.grid",
@@ -24,9 +35,11 @@ MOVED = {
     "io.side_table": "io.tables.side_table",
     "io.sources": "io.tables.sources",
     "io.specimens": "io.tables.specimens",
+    "io.stored_classes": "io.stored.format_3",
     "io.system_priors": "io.fault_trees.system_priors",
     "io.system_tests": "io.tables.system_tests",
     "io.table": "io.tables.table",
+    "io.tables.column_roles": "io.tables.data_spec",
     "io.tree_file": "io.fault_trees.tree_file",
     "io.tree_yaml": "io.fault_trees.tree_yaml",
     "io.trees": "io.fault_trees.trees",
@@ -38,6 +51,7 @@ MOVED = {
     "monitor": "runtime.monitor",
     "moved": "runtime.moved",
     "overrides": "cli.overrides",
+    "pipeline.stored_tests": "pipeline.views",
     "processes": "runtime.processes",
     "report.lives": "report.life_model",
     "roles": "covariates.roles",
@@ -53,9 +67,13 @@ MOVED = {
     "survival.losses": "nn.losses",
     "survival.module": "nn.batched",
     "survival.optimizers": "nn.optimizers",
+    "survival.parametric.curve": "survival.parametric.posterior",
+    "survival.parametric.model": "survival.parametric.curves",
+    "survival.parametric.passes": "survival.success_run",
     "survival.partial_likelihood": "survival.likelihoods.partial_likelihood",
     "survival.ranking": "survival.metrics.ranking",
     "survival.risk_sets": "survival.likelihoods.risk_sets",
+    "survival.thin": "survival.sparse_data",
     "survival.trainer": "nn.running",
     "survival.weibull": "survival.likelihoods.location_scale",
     "sweep": "cli.sweep",
@@ -90,3 +108,28 @@ class MovedModules:
     def exec_module(self, module: ModuleType) -> None:
         new_path = MOVED[module.__name__.removeprefix("grainlife.")]
         sys.modules[module.__name__] = importlib.import_module(f"grainlife.{new_path}")
+
+
+def renamed_arguments(**new_names: str) -> Callable[[Function], Function]:
+    """Let a function take each old keyword in place of its new name."""
+
+    def decorate(function: Function) -> Function:
+        @functools.wraps(function)
+        def call(*arguments: Any, **keywords: Any) -> Any:
+            for old in new_names.keys() & keywords.keys():
+                if new_names[old] in keywords:
+                    raise TypeError(f"{old} is the old name of {new_names[old]}. Give one of them.")
+                keywords[new_names[old]] = keywords.pop(old)
+            return function(*arguments, **keywords)
+
+        signature = inspect.signature(function)
+        aliases = [
+            inspect.Parameter(old, inspect.Parameter.KEYWORD_ONLY, default=None)
+            for old in new_names
+        ]
+        call.__signature__ = signature.replace(  # type: ignore[attr-defined]
+            parameters=[*signature.parameters.values(), *aliases]
+        )
+        return cast(Function, call)
+
+    return decorate

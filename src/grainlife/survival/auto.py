@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from grainlife.covariates.columns import Stress
-from grainlife.problems import collected
+from grainlife.problems import collected, silenced
 from grainlife.survival.estimators import INNER_FOLDS, MANY_FAILURES, CoxMLP, LifeEstimator
-from grainlife.survival.folds import assign_folds, clear_gain
+from grainlife.survival.folds import assign_folds, clear_gain, folds_of, run_folds
 from grainlife.survival.gaps import separates_levels
 from grainlife.survival.model import LifeModel
 from grainlife.survival.parametric.fitting import draw_count, fit_parametric
-from grainlife.survival.parametric.passes import PassesModel
+from grainlife.survival.success_run import fit_success_run
 from grainlife.survival.training import Training
 from grainlife.survival.training_rows import TrainingRows
-from grainlife.survival.validation import Validation, unannounced
+from grainlife.survival.validation import Validation
 
 FEWEST_FAILURES_FOR_COX = 30
 _CLEAR_GAIN = 2.0
@@ -53,7 +53,7 @@ class Auto(LifeEstimator):
     ) -> LifeModel:
         lives = rows.lives
         if not lives.failures:
-            return PassesModel.fit(rows)
+            return fit_success_run(rows)
         for_folds, for_trials, for_cox, for_final = rng.spawn(4)
         cox = CoxMLP(draws=400 if self.draws == "auto" else self.draws)
         if (lives.event & (lives.time == 0)).any():
@@ -93,7 +93,7 @@ class Auto(LifeEstimator):
         if not draws:
             return model
         # Few tests cannot tell the two apart, and their low tails differ most.
-        with unannounced():
+        with silenced():
             rival = fit_parametric(rows, _other(name), rng, draws=draws)
         behind = model.facts["log_likelihood"] - rival.facts["log_likelihood"]
         return model if behind > _RULED_OUT else replace(model, rival=rival)
@@ -104,26 +104,27 @@ def _other(name: str) -> str:
 
 
 def _with_choice(model: LifeModel, choice: _Choice) -> LifeModel:
-    told = {"choice": choice.reason, "models": choice.scores, "model_score": choice.score_name}
-    return replace(model, facts=model.facts | told)
+    return model.with_facts(
+        choice=choice.reason, models=choice.scores, model_score=choice.score_name
+    )
 
 
 def _parametric_trials(
     rows: TrainingRows, folds: np.ndarray, rng: np.random.Generator
 ) -> dict[str, Validation]:
-    held = [np.flatnonzero(folds == fold) for fold in np.unique(folds)]
-    rest = [rows.subset(np.flatnonzero(folds != fold)) for fold in np.unique(folds)]
-    with unannounced():
-        models = {
-            name: [fit_parametric(own, name, rng, draws=0, averaged=True) for own in rest]
-            for name in _NAMES
-        }
-    return {
-        name: Validation(
-            rows.frame, rows.lives, list(zip(own, held, strict=True)), logarithmic=True
+    splits = folds_of(folds)
+    training_rows = [rows.subset(fold.train) for fold in splits]
+
+    def trial(name: str) -> Validation:
+        parts = run_folds(
+            splits,
+            lambda one: fit_parametric(
+                training_rows[one.number], name, rng, draws=0, averaged=True
+            ),
         )
-        for name, own in models.items()
-    }
+        return Validation(rows.frame, rows.lives, parts, logarithmic=True)
+
+    return {name: trial(name) for name in _NAMES}
 
 
 def _distribution(rows: TrainingRows, trials: dict[str, Validation]) -> _Choice:

@@ -27,8 +27,7 @@ def safe_exp(values: np.ndarray) -> np.ndarray:
 class Baseline(ABC):
     first_failure: float
     last_time: float
-    extrapolates = False
-    law: ClassVar[Distribution | None] = None
+    distribution: ClassVar[Distribution | None] = None
     """The distribution of log life, if the curve follows one."""
 
     @abstractmethod
@@ -98,8 +97,7 @@ class WeibullBaseline(Baseline):
     level: np.ndarray
     shape: np.ndarray
     centre: float
-    extrapolates = True
-    law = DISTRIBUTIONS["weibull"]
+    distribution = DISTRIBUTIONS["weibull"]
 
     def log_hazard(self, scores: np.ndarray, times: np.ndarray) -> np.ndarray:
         ageing = self.shape[:, None, None] * (log_time(times) - self.centre)
@@ -114,7 +112,7 @@ class WeibullBaseline(Baseline):
 class LognormalBaseline(WeibullBaseline):
     """score + level + shape (log t - centre) is a standard normal variable."""
 
-    law = DISTRIBUTIONS["lognormal"]
+    distribution = DISTRIBUTIONS["lognormal"]
 
     def log_hazard(self, scores: np.ndarray, times: np.ndarray) -> np.ndarray:
         return log_time(-log_ndtr(-super().log_hazard(scores, times)))

@@ -1,6 +1,6 @@
 """A linear fit in the columns' own units, with standard errors and checks on its soundness."""
 
-from typing import Any
+from typing import cast
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
@@ -8,6 +8,7 @@ from scipy.special import ndtri, stdtrit
 from grainlife.covariates.encoding import Encoder
 from grainlife.problems import listed, warn
 from grainlife.survival.baselines import safe_exp
+from grainlife.survival.facts import Facts
 from grainlife.survival.likelihoods.family import Family
 from grainlife.survival.linear import LinearFit
 from grainlife.survival.newton import Penalty
@@ -20,7 +21,7 @@ _HUGE_ERROR = 100.0
 
 def coefficient_facts(
     family: Family, z: np.ndarray, fit: LinearFit, encoder: Encoder, rng: np.random.Generator
-) -> dict[str, Any]:
+) -> Facts:
     """Errors come from the curvature at the fit or, with groups, from leaving each out."""
     width, theta = z.shape[1], fit.minimum.theta
     moves, quantile = np.zeros((0, len(theta))), NORMAL_95
@@ -33,9 +34,7 @@ def coefficient_facts(
     return ratio_facts(slope * theta[:width], slope * errors[:width], quantile, encoder)
 
 
-def ratio_facts(
-    values: np.ndarray, errors: np.ndarray, quantile: float, encoder: Encoder
-) -> dict[str, Any]:
+def ratio_facts(values: np.ndarray, errors: np.ndarray, quantile: float, encoder: Encoder) -> Facts:
     """From effects of the standardised covariates on the log hazard, and their errors."""
     errors = np.where(errors > _HUGE_ERROR, np.inf, errors) / encoder.scale
     values = values / encoder.scale
@@ -47,7 +46,8 @@ def ratio_facts(
             "hazard_ratios_low": np.exp(values - quantile * errors),
             "hazard_ratios_high": np.exp(values + quantile * errors),
         }
-    return {key: dict(zip(encoder.names, v.tolist(), strict=True)) for key, v in columns.items()}
+    named = {key: dict(zip(encoder.names, v.tolist(), strict=True)) for key, v in columns.items()}
+    return cast(Facts, named)
 
 
 def _collinear(z: np.ndarray) -> np.ndarray:
@@ -70,7 +70,7 @@ def warn_if_collinear(z: np.ndarray, names: list[str]) -> None:
         )
 
 
-def warn_if_unsettled(z: np.ndarray, fit: LinearFit, names: list[str]) -> None:
+def warn_if_diverging(z: np.ndarray, fit: LinearFit, names: list[str]) -> None:
     """A steep slope is no fault. One that runs away has an error as large as itself."""
     if fit.precision or (fit.l1 and not fit.free.any()):
         return

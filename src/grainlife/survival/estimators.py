@@ -1,16 +1,19 @@
 """The models that users choose among. A new one is a class here and a file in conf/model."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from dataclasses import dataclass, fields, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from grainlife.covariates.encoding import Covariates
 from grainlife.covariates.roles import Roles
 from grainlife.problems import InputError, check_choice, check_count, check_number
-from grainlife.survival.coefficients import warn_if_collinear, warn_if_unsettled
+from grainlife.survival.coefficients import warn_if_collinear, warn_if_diverging
 from grainlife.survival.counts import as_specimens
+from grainlife.survival.facts import Facts
 from grainlife.survival.folds import HeldOut, assign_folds
 from grainlife.survival.likelihoods.cox import CoxFamily
 from grainlife.survival.likelihoods.family import Family
@@ -19,12 +22,12 @@ from grainlife.survival.likelihoods.partial_likelihood import TIE_RULES
 from grainlife.survival.linear import LinearFit, fit_linear
 from grainlife.survival.lives import Lives
 from grainlife.survival.misfit import with_misfit_checks
-from grainlife.survival.model import Covariates, LifeModel
+from grainlife.survival.model import LifeModel
 from grainlife.survival.network import ACTIVATIONS, Architecture
 from grainlife.survival.parametric.fitting import draw_count, fit_parametric
-from grainlife.survival.parametric.passes import PassesModel
 from grainlife.survival.penalised import PenalisedFit, TrainedNetwork
-from grainlife.survival.thin import warn_if_thin
+from grainlife.survival.sparse_data import warn_if_sparse
+from grainlife.survival.success_run import fit_success_run
 from grainlife.survival.training import Training
 from grainlife.survival.training_rows import TrainingRows, frame_for
 
@@ -49,6 +52,8 @@ class LifeEstimator(ABC):
     name: ClassVar[str]
     counts_as_rows: ClassVar[bool] = True
     """Whether a whole weight is written out as that many rows."""
+    slope_from_prior: ClassVar[bool] = False
+    """Whether tests at one stress are enough for a curve."""
     draws: int | str = "auto"
 
     def __init_subclass__(cls) -> None:
@@ -62,6 +67,13 @@ class LifeEstimator(ABC):
     def _set(self, **values: Any) -> None:
         for name, value in values.items():
             object.__setattr__(self, name, value)
+
+    def changed(self, **keys: Any) -> Self:
+        """A copy with other keys. Unlike `dataclasses.replace`, it keeps a prior that was read."""
+        changed = copy.copy(self)
+        changed._set(**keys)
+        changed.__post_init__()
+        return changed
 
     def fit(
         self,
@@ -87,13 +99,13 @@ class LifeEstimator(ABC):
         """
         if self.counts_as_rows:
             _, covariates, lives = as_specimens(frame_for(covariates, lives), lives)
-        rows = TrainingRows.of(covariates, lives, strata, roles)
-        rows.encoder.announce(rows.frame)
+        rows = TrainingRows.of(covariates, lives, strata, roles, checks)
+        rows.encoder.announce(rows.frame, rows.roles.stress if self.slope_from_prior else None)
         model = self.fit_rows(rows, np.random.default_rng(seed), training or Training())
         if not checks:
             return model
         warn_if_collinear(rows.z, rows.encoder.names)
-        warn_if_thin(rows, model)
+        warn_if_sparse(rows, model)
         return with_misfit_checks(model, rows)
 
     @abstractmethod
@@ -101,6 +113,21 @@ class LifeEstimator(ABC):
         self, rows: TrainingRows, rng: np.random.Generator, training: Training
     ) -> LifeModel:
         """The fit itself, on rows that are checked and encoded."""
+
+    def stored_settings(self) -> dict[str, Any]:
+        """Its name and keys, from which a checkpoint makes it again without any other file."""
+        kind = type(self)
+        # A subclass that has no name of its own must not pass for its parent.
+        name = kind.name if "name" in vars(kind) else f"{kind.__module__}.{kind.__qualname__}"
+        return {"name": name} | {key.name: getattr(self, key.name) for key in fields(self)}
+
+
+def estimator_from_settings(settings: dict[str, Any]) -> LifeEstimator | None:
+    """From `stored_settings`. None if this program has no such class, or one with other keys."""
+    kind, keys = MODELS.get(settings["name"]), settings.keys() - {"name"}
+    if kind is None or not keys <= {key.name for key in fields(kind)}:
+        return None
+    return kind(**{key: settings[key] for key in keys})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,7 +140,7 @@ class Estimator(LifeEstimator):
 
     penalty: float | str = "auto"
     draws: int | str = 400
-    companion: ClassVar[str] = "weibull"
+    exact_distribution: ClassVar[str] = "weibull"
     """The exact model whose intervals widen this one's where failures are few."""
 
     def __post_init__(self) -> None:
@@ -157,21 +184,23 @@ class Estimator(LifeEstimator):
         if folds is not None and wanted:
             held_out = HeldOut(family, folds, self._networks(len(z), int(folds.max()) + 1))
         linear = fit_linear(family, z, self.penalty, held_out, rows.encoder.physical)
-        warn_if_unsettled(z, linear, rows.encoder.names)
+        warn_if_diverging(z, linear, rows.encoder.names)
         network = self._fit_network(family, z, linear, held_out, starting, training)
         return PenalisedFit(self.name, rows, family, linear, held_out, network, self.neural)
 
     def finish(self, trained: PenalisedFit, rng: np.random.Generator) -> LifeModel:
         """The model with its intervals."""
         rows, lives = trained.rows, trained.rows.lives
-        for_draws, for_companion = rng.spawn(2)
+        for_draws, for_exact = rng.spawn(2)
         model = trained.model(400 if self.draws == "auto" else int(self.draws), for_draws)
         fewest = np.bincount(lives.strata, lives.weight * lives.event).min()
         if not self.draws or fewest >= _ENOUGH_FOR_APPROXIMATE_BOUNDS:
             return model
         if (lives.event & (lives.time == 0)).any():
-            return replace(model, unbounded=True)
-        rival = fit_parametric(rows, self.companion, for_companion, draws=draw_count("auto", rows))
+            return replace(model, intervals_unavailable=True)
+        rival = fit_parametric(
+            rows, self.exact_distribution, for_exact, draws=draw_count("auto", rows)
+        )
         return replace(model, rival=rival)
 
     def _networks(self, rows: int, folds: int) -> int:
@@ -344,21 +373,20 @@ class Weibull(NeuralEstimator):
         self, rows: TrainingRows, rng: np.random.Generator, training: Training
     ) -> LifeModel:
         if not rows.lives.failures:
-            return PassesModel.fit(rows)
+            return fit_success_run(rows)
         # Strata with a numeric penalty keep proportional hazards, which needs the family.
         strata = len(rows.labels) > 1 and not rows.roles.series and rows.z.shape[1] > 0
         penalised = self.penalty != "auto" and (self.penalty != 0 or strata)
-        network_facts = {}
+        facts: Facts = {"model": self.name}
         if self.hidden or penalised:
             trained = self.train(rows, rng, training)
             if trained.ensemble or penalised:
                 return self.finish(trained, rng)
             if trained.network:
-                network_facts = {"network_gain": trained.network.gain}
-                network_facts["epochs"] = trained.network.epochs
+                facts |= {"network_gain": trained.network.gain, "epochs": trained.network.epochs}
         draws, shrink = draw_count(self.draws, rows), self.penalty == "auto"
-        model = fit_parametric(rows, self.companion, rng, draws=draws, shrink=shrink)
-        return replace(model, facts=model.facts | {"model": self.name} | network_facts)
+        model = fit_parametric(rows, self.exact_distribution, rng, draws=draws, shrink=shrink)
+        return model.with_facts(**facts)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -379,7 +407,7 @@ class Lognormal(Weibull):
     """
 
     name = "lognormal"
-    companion = "lognormal"
+    exact_distribution = "lognormal"
 
     def family(self, lives: Lives) -> Family:
         return LognormalFamily(lives)

@@ -1,14 +1,19 @@
-"""Folds that keep groups whole, and the held-out loss by which every choice is made."""
+"""Folds that keep groups whole, the loop over them, and the held-out loss that makes choices."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from grainlife.covariates.columns import label_keys
+from grainlife.problems import InputError, silenced
 from grainlife.survival.likelihoods.family import Family
 from grainlife.survival.lives import Lives
 
 FEWEST_ROWS = 10
 FEWEST_FAILURES = 4
+Result = TypeVar("Result")
 
 
 def canonical(frame: pd.DataFrame, lives: Lives) -> tuple[np.ndarray, pd.DataFrame, Lives]:
@@ -49,6 +54,37 @@ def assign_folds(lives: Lives, most: int, rng: np.random.Generator) -> np.ndarra
     if len(lives) < FEWEST_ROWS or lives.failures < FEWEST_FAILURES or count < 2:
         return None
     return split_groups(lives, count, rng)
+
+
+class Fold(NamedTuple):
+    """The positions of the rows that a fit learns from, and of those held out from it."""
+
+    number: int
+    """From 0."""
+    train: np.ndarray
+    test: np.ndarray
+
+
+def folds_of(fold_of_row: np.ndarray) -> list[Fold]:
+    return [
+        Fold(number, np.flatnonzero(fold_of_row != label), np.flatnonzero(fold_of_row == label))
+        for number, label in enumerate(np.unique(fold_of_row))
+    ]
+
+
+def run_folds(
+    folds: Sequence[Fold], fit: Callable[[Fold], Result]
+) -> list[tuple[Result, np.ndarray]]:
+    """Each fold's fit, with the rows held out from it. A fold's warnings are not the model's."""
+    parts = []
+    for fold in folds:
+        try:
+            with silenced():
+                parts.append((fit(fold), fold.test))
+        except InputError as error:
+            place = f"Without fold {fold.number + 1} of the cross-validation"
+            raise InputError(f"{place}: {error}") from error
+    return parts
 
 
 def clear_gain(

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,13 @@ from scipy.special import chdtrc, fdtrc
 from grainlife.covariates.columns import Number, Stress, floats
 from grainlife.covariates.roles import Roles
 from grainlife.problems import RowNote, listed, warn
-from grainlife.survival.model import LifeModel, rows_by_code
+from grainlife.survival.curves import rows_by_code
+from grainlife.survival.facts import Facts
+from grainlife.survival.model import LifeModel
 from grainlife.survival.newton import Penalty, minimise
-from grainlife.survival.parametric.curve import settle
+from grainlife.survival.parametric.curves import LocationScaleCurves
 from grainlife.survival.parametric.fitting import regression_for
-from grainlife.survival.parametric.model import ParametricModel
+from grainlife.survival.parametric.posterior import find_posterior
 from grainlife.survival.parametric.regression import FAINT, Prior, Regression
 from grainlife.survival.training_rows import TrainingRows
 
@@ -35,17 +37,17 @@ _TREATMENT = re.compile(
 
 
 def with_misfit_checks(model: LifeModel, rows: TrainingRows) -> LifeModel:
-    """The model with the checks' p-values among its facts, and their doubts among its caveats."""
+    """The model with the checks' p-values among its facts, and their findings among its caveats."""
     lives = rows.lives
     if not lives.failures or not rows.z.shape[1] or (lives.event & (lives.time == 0)).any():
         return model
-    caveats, facts = _unnamed_roles(rows), dict(model.facts)
+    caveats, facts = _unnamed_roles(rows), model.facts.copy()
     if rows.roles.stress in rows.encoder.names:
         caveats += _rising_life(model, rows)
-    if isinstance(model, ParametricModel) or not model.baselines[0].extrapolates:
-        law = model.distribution if isinstance(model, ParametricModel) else "lognormal"
-        facts |= stress_tests(rows, law)
-    if model.ensemble is None:
+    if model.curves.straight:
+        distribution = model.curves.distribution
+        facts |= stress_tests(rows, distribution.name if distribution else "lognormal")
+    if facts.get("form") != "network":
         caveats += _warn_of_shape(facts, rows.roles)
     return replace(model, facts=facts, caveats=[*model.caveats, *caveats])
 
@@ -109,9 +111,10 @@ def _unnamed(column: str, role: str, form: str) -> RowNote:
 
 def _rising_life(model: LifeModel, rows: TrainingRows) -> list[RowNote]:
     column = next(one for one in rows.encoder.columns if isinstance(one, Stress))
-    if isinstance(model, ParametricModel) and rows.roles.series:
-        # The model marks the rows of such series itself.
-        if rising := [name for name, up in zip(rows.labels, model.rising(), strict=False) if up]:
+    if isinstance(model.curves, LocationScaleCurves) and rows.roles.series:
+        # The curves mark the rows of such series themselves.
+        rises = model.curves.rising(rows.encoder.names.index(column.name))
+        if rising := [name for name, up in zip(rows.labels, rises, strict=False) if up]:
             warn(
                 f"In series {listed(rising)}, life rises with {column.name}, which no load does. "
                 "Check those tests, and do not use their lives at other stresses.",
@@ -130,7 +133,7 @@ def _rising_life(model: LifeModel, rows: TrainingRows) -> list[RowNote]:
     return [RowNote("life_rises_with_stress", "the fitted life rises with stress")]
 
 
-def _warn_of_shape(facts: dict[str, Any], roles: Roles) -> list[RowNote]:
+def _warn_of_shape(facts: Facts, roles: Roles) -> list[RowNote]:
     caveats, stress = [], roles.stress
     if (p_value := facts.get("temperature_curvature_p")) is not None and p_value < SIGNIFICANT:
         warn(
@@ -161,7 +164,7 @@ def _warn_of_shape(facts: dict[str, Any], roles: Roles) -> list[RowNote]:
     return caveats
 
 
-def stress_tests(rows: TrainingRows, distribution: str) -> dict[str, float | None]:
+def stress_tests(rows: TrainingRows, distribution: str) -> Facts:
     """The p-values of curvature in log stress and in 1/T, and of a trend of scatter with stress.
 
     Each series is tested alone, and Fisher's method joins their p-values. None is untestable.
@@ -181,7 +184,7 @@ def stress_tests(rows: TrainingRows, distribution: str) -> dict[str, float | Non
         for name, each in zip(names, np.array(found).T, strict=False):
             known = np.log(np.maximum(each[~np.isnan(each)], 1e-300))
             joined[name] = float(chdtrc(2 * len(known), -2 * known.sum())) if len(known) else None
-    return joined
+    return cast(Facts, joined)
 
 
 def _likelihood_ratios(regression: Regression, place: int) -> tuple[float, float]:
@@ -189,7 +192,9 @@ def _likelihood_ratios(regression: Regression, place: int) -> tuple[float, float
     spare = lives.failures - np.linalg.matrix_rank(x) - 1
     if spare < 1 or not np.ptp(x[lives.event, place]):
         return np.nan, np.nan
-    straight = regression.maximum_likelihood(settle(regression, Prior.flat(x.shape[1])).mode.theta)
+    straight = regression.maximum_likelihood(
+        find_posterior(regression, Prior.flat(x.shape[1])).mode.theta
+    )
     if straight is None:
         return np.nan, np.nan
     level = (x[:, place] - x[:, place].mean()) / x[:, place].std()

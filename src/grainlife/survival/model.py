@@ -1,59 +1,72 @@
-"""A fitted life model: all that prediction needs, and nothing that training does."""
+"""A fitted life model of any law: all that prediction needs, and nothing that training does."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, Protocol, Self, TypeAlias
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Protocol, Self, Unpack
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from grainlife.covariates.columns import Stress, Temperature, level_codes
-from grainlife.covariates.encoding import Encoder, as_frame
+from grainlife.covariates.columns import level_codes
+from grainlife.covariates.encoding import Covariates, Encoder, as_frame
+from grainlife.covariates.load_scale import LoadScale, LoadUnits
 from grainlife.covariates.roles import Roles
-from grainlife.problems import InputError, RowNote, check_number
-from grainlife.survival.baselines import Baseline, safe_exp
-from grainlife.survival.intervals import Bounds, envelope, quantile_bounds
-from grainlife.survival.network import Ensemble
-from grainlife.survival.predictions import predict
-from grainlife.survival.uncertainty import Draws
+from grainlife.problems import InputError, RowNote, RowNotes, check_number
+from grainlife.runtime.moved import renamed_arguments
+from grainlife.survival.curves import Curves, EncodedRows
+from grainlife.survival.facts import Facts
+from grainlife.survival.intervals import Bounds
+from grainlife.survival.predictions import Predictions, predict_rows
+from grainlife.survival.released import NOT_GIVEN, cox_parts, curves_with_parts, tested_by_parts
+from grainlife.survival.row_curves import RowCurves
+from grainlife.survival.score_curves import ScoreCurves
+from grainlife.survival.tested import TestedConditions
+from grainlife.survival.training_rows import TrainingRows
 
-Covariates: TypeAlias = pd.DataFrame | np.ndarray
-RowNotes: TypeAlias = dict[int, list[RowNote]]
-"""By row position."""
-_Reading = Callable[[Baseline, np.ndarray, np.ndarray], np.ndarray]
+_ROWS_AT_ONCE = 2000
 
 
 class InputMap(Protocol):
-    """Maps some columns of a new grade onto the values of the grade that was fitted."""
-
-    @property
-    def encoder(self) -> Encoder: ...
+    """Takes the rows of a new grade to those that a fine-tuned model's encoder reads."""
 
     def __call__(self, frame: pd.DataFrame) -> pd.DataFrame: ...
 
+    def typical(self, row: pd.DataFrame) -> pd.DataFrame:
+        """A typical row of the new grade, from the encoder's."""
 
-@dataclass(frozen=True)
+    def row_notes(self, frame: pd.DataFrame, encoder: Encoder) -> RowNotes:
+        """The notes on the rows' covariates, in place of the encoder's own."""
+
+    def slope_unknown(self, frame: pd.DataFrame) -> np.ndarray:
+        """False for rows where the map supplies a slope that the encoder's tests did not show."""
+
+
+@dataclass(frozen=True, init=False)
 class LifeModel:
-    """What an estimator's `fit` returns; it is not made by hand.
+    """What an estimator's `fit` returns. `LifeModel.of` makes one from training rows and curves.
 
     Its methods take covariates as a frame with the training columns, or as an array.
 
     Args:
         encoder: how covariates become a standardised matrix.
-        coefficients: of that matrix, shape (columns,); unused where there is an ensemble.
-        ensemble: the networks, if any were kept.
-        baselines: one for each stratum.
-        draws: the drawn models behind the intervals; None without intervals.
+        curves: the fitted law, with the draws behind the intervals.
+        tested: the times and conditions that the tests covered.
         strata_column: the column of strata or series.
         strata: its labels.
         facts: what was chosen, and measures of the fit, by the names that metrics.json uses.
         roles: the columns that have a physical meaning.
-        caveats: doubts that hold for every prediction.
-        rival: another model of the same tests. Intervals are widened to hold its intervals too.
-        unbounded: no interval is known to hold for so few failures, so none is given.
+        caveats: notes that hold for every prediction.
+        has_intervals: false for a fit with `draws=0`.
+        averaged: whether estimates come from the mean of the draws, and not from the best fit.
+        rival: another model of the same tests. Intervals are widened to cover its intervals too.
+        intervals_unavailable: no interval is known to hold for so few failures, so none is given.
         strategy: how the model was fine-tuned, if it was.
-        alignment: the map through which it sees a new grade.
+        input_map: the map through which it sees a new grade.
+        load_units: how the rows that it takes state their loads, if not as `roles` does.
+        coefficients, ensemble, baselines, draws: the parts of a Cox model, in place of `curves`.
+        unbounded, alignment: earlier names of `intervals_unavailable` and `input_map`.
 
     >>> from grainlife.survival import Lives, Weibull
     >>> model = Weibull().fit(np.zeros((12, 0)), Lives(np.arange(50, 170, 10)))
@@ -62,19 +75,82 @@ class LifeModel:
     """
 
     encoder: Encoder
-    coefficients: np.ndarray
-    ensemble: Ensemble | None
-    baselines: list[Baseline]
-    draws: Draws | None
-    strata_column: str | None = None
-    strata: list[str] = field(default_factory=list)
-    facts: dict[str, Any] = field(default_factory=dict)
-    roles: Roles = field(default_factory=Roles, kw_only=True)
-    caveats: list[RowNote] = field(default_factory=list, kw_only=True)
-    rival: "LifeModel | None" = field(default=None, kw_only=True)
-    unbounded: bool = field(default=False, kw_only=True)
-    strategy: str | None = field(default=None, kw_only=True)
-    alignment: InputMap | None = field(default=None, kw_only=True)
+    curves: Curves
+    tested: TestedConditions
+    strata_column: str | None
+    strata: list[str]
+    facts: Facts
+    roles: Roles
+    caveats: list[RowNote]
+    has_intervals: bool
+    averaged: bool
+    rival: "LifeModel | None"
+    intervals_unavailable: bool
+    strategy: str | None
+    input_map: InputMap | None
+    load_units: LoadUnits
+
+    def __init__(
+        self,
+        encoder: Encoder,
+        coefficients: Any = NOT_GIVEN,
+        ensemble: Any = NOT_GIVEN,
+        baselines: Any = NOT_GIVEN,
+        draws: Any = NOT_GIVEN,
+        strata_column: str | None = None,
+        strata: Sequence[str] = (),
+        facts: Facts | None = None,
+        *,
+        curves: Curves | None = None,
+        tested: TestedConditions | None = None,
+        roles: Roles | None = None,
+        caveats: Sequence[RowNote] = (),
+        has_intervals: bool = True,
+        averaged: bool = False,
+        rival: "LifeModel | None" = None,
+        intervals_unavailable: bool = False,
+        strategy: str | None = None,
+        input_map: InputMap | None = None,
+        load_units: LoadUnits | None = None,
+        unbounded: bool = False,
+        alignment: InputMap | None = None,
+    ) -> None:
+        curves = curves_with_parts(
+            curves, coefficients=coefficients, ensemble=ensemble, baselines=baselines, draws=draws
+        )
+        vars(self).update(
+            encoder=encoder,
+            curves=curves,
+            tested=tested or tested_by_parts(curves, encoder),
+            strata_column=strata_column,
+            strata=list(strata),
+            facts=facts or {},
+            roles=roles or Roles(),
+            caveats=list(caveats),
+            has_intervals=has_intervals if draws is NOT_GIVEN else draws is not None,
+            averaged=averaged,
+            rival=rival,
+            intervals_unavailable=intervals_unavailable or unbounded,
+            strategy=strategy,
+            input_map=alignment or input_map,
+            load_units=load_units or LoadUnits(),
+        )
+
+    @classmethod
+    def of(cls, rows: TrainingRows, curves: Curves, facts: Facts, **options: Any) -> "LifeModel":
+        """The model of `curves` that were fitted to `rows`. `options` are other arguments."""
+        if "risk_sd" not in facts:
+            facts = facts | {"risk_sd": float(curves.best_fit().risk(rows.encoded).std())}
+        return cls(
+            rows.encoder,
+            curves=curves,
+            tested=rows.tested,
+            strata_column=rows.strata_column,
+            strata=rows.labels,
+            facts=facts,
+            roles=rows.roles,
+            **options,
+        )
 
     def predict(
         self,
@@ -88,196 +164,218 @@ class LifeModel:
 
         `level` is that of the two-sided intervals. `percents` asks for B-lives beyond B10.
         """
-        return predict(self, as_frame(covariates), times, level, percents).table
+        return self.predictions(as_frame(covariates), times, level, percents).table
+
+    def predictions(
+        self, frame: pd.DataFrame, times: Sequence[float], level: float, percents: Sequence[float]
+    ) -> Predictions:
+        parts = []
+        for start in range(0, max(len(frame), 1), _ROWS_AT_ONCE):
+            rows = frame.iloc[start : start + _ROWS_AT_ONCE].reset_index(drop=True)
+            curves = self.at(rows)
+            risk, notes = self._best_fit.risk(curves.rows), self._row_notes(rows, curves.rows)
+            parts.append(predict_rows(curves, risk, notes, self.caveats, times, level, percents))
+        return Predictions.joined(parts)
 
     def risk(self, covariates: Covariates) -> np.ndarray:
         """Log hazard relative to a specimen at the training mean of every covariate."""
-        z = self.encoder.transform(self.inputs(as_frame(covariates)))
-        risks = self.baselines[0].risk(self.scores(np.vstack([z, np.zeros(z.shape[1])])))[0]
-        return risks[:-1] - risks[-1]
+        return self._best_fit.risk(self.encoded(as_frame(covariates)))
 
     def reliability(
         self, covariates: Covariates, times: ArrayLike, *, draws: bool = False
     ) -> np.ndarray:
-        """Shape (rows, times), or (draws, rows, times). NaN past what the tests can speak for."""
-        frame, times = as_frame(covariates), np.atleast_1d(np.asarray(times, dtype=float))
+        """The chance of lasting to each time; NaN past what the tests can speak for.
+
+        Shape (rows, times), or with `draws` (draws, rows, times).
+        """
+        times = np.atleast_1d(np.asarray(times, dtype=float))
         if not (np.isfinite(times) & (times >= 0)).all():
             raise InputError(f"times is {times.tolist()}. Give finite times of 0 or more.")
-        values = np.exp(-self.cumulative_hazard(frame, times[None], draws=draws))
-        return np.where(times <= self._reach(frame, draws)[:, None], values, np.nan)
+        return self.at(covariates).reliability(times[None], draws=draws)
 
-    def life(self, covariates: Covariates, failed: float, *, draws: bool = False) -> np.ndarray:
-        """The time by which the share `failed` has failed; NaN if the curve never gets there.
+    @renamed_arguments(failed="failure_probability")
+    def life(
+        self, covariates: Covariates, failure_probability: float, *, draws: bool = False
+    ) -> np.ndarray:
+        """The time by which that share has failed; NaN if the curve never gets there.
 
-        Shape (rows,), or (draws, rows).
+        Shape (rows,), or with `draws` (draws, rows).
         """
-        frame = as_frame(covariates)
-        lives = self._life(frame, check_number("failed", failed, 0, 1, strict=True), draws)
-        return np.where(np.isfinite(lives) & (lives <= self._reach(frame, draws)), lives, np.nan)
+        check_number("failure_probability", failure_probability, 0, 1, strict=True)
+        return self.at(covariates).life(failure_probability, draws=draws)
 
     def cumulative_hazard(
         self, frame: pd.DataFrame, times: np.ndarray, *, draws: bool = False
     ) -> np.ndarray:
-        """At times of shape (1, k) or (rows, k). For scoring, so it is level past the last test."""
+        """Minus the log reliability at times of shape (1, k) or (rows, k). It is never NaN."""
+        return self.at(frame).cumulative_hazard(times, draws=draws)
 
-        def reading(curve: Baseline, scores: np.ndarray, rows: np.ndarray) -> np.ndarray:
-            return safe_exp(curve.log_hazard(scores, times if len(times) == 1 else times[rows]))
-
-        return self._read(frame, draws, reading)
-
-    def life_bounds(self, frame: pd.DataFrame, failed: float, level: float) -> Bounds:
-        """The interval for `life`, each end of shape (rows,). NaN is unknown or unbounded."""
-        if not self.has_intervals:
-            return Bounds.blank(len(frame))
-        bounds = quantile_bounds(self.life(frame, failed, draws=True), level)
-        if self.rival:
-            bounds = envelope(bounds, self.rival.life_bounds(frame, failed, level))
-        horizon, bounded = self.horizon(frame), self.bounded(frame)
-        two_sided = bounded & ~self.only_bounded(frame) & (bounds.high <= horizon)
-        return bounds.where(bounded & (bounds.low > 0), two_sided)
+    @renamed_arguments(failed="failure_probability")
+    def life_bounds(self, frame: pd.DataFrame, failure_probability: float, level: float) -> Bounds:
+        """The interval for `life`, each end of shape (rows,). NaN is unknown or without limit."""
+        check_number("failure_probability", failure_probability, 0, 1, strict=True)
+        return self.at(frame).life_bounds(failure_probability, level)
 
     def hazard_bounds(self, frame: pd.DataFrame, times: np.ndarray, level: float) -> Bounds:
         """The interval for `cumulative_hazard` at times of shape (k,); each end is (rows, k)."""
-        if not self.has_intervals:
-            return Bounds.blank(len(frame), len(times))
-        bounds = quantile_bounds(self.cumulative_hazard(frame, times[None], draws=True), level)
-        if self.rival:
-            bounds = envelope(bounds, self.rival.hazard_bounds(frame, times, level))
-        known = (times <= self.horizon(frame)[:, None]) & self.bounded(frame)[:, None]
-        return bounds.where(known & ~self.only_bounded(frame)[:, None], known)
+        return self.at(frame).hazard_bounds(times[None], level)
 
-    @property
-    def has_intervals(self) -> bool:
-        return self.draws is not None
+    def spans(self, frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        """By row, the first failure and the last time among the tests behind its curve."""
+        return self.at(frame).spans
+
+    def horizon(self, frame: pd.DataFrame) -> np.ndarray:
+        """The last time that the model speaks for, by row; minus infinity where it has no curve."""
+        return self.at(frame).support.horizon
+
+    def slope_unknown(self, frame: pd.DataFrame) -> np.ndarray:
+        """Rows toward whose conditions the tests do not show how life changes."""
+        return self.at(frame).support.slope_unknown
+
+    def lower_bound_only(self, frame: pd.DataFrame) -> np.ndarray:
+        """Rows for which only run-outs speak, so that life has a low end and nothing else."""
+        return self.at(frame).support.lower_bound_only
+
+    def has_interval(self, frame: pd.DataFrame) -> np.ndarray:
+        """Rows whose intervals can be relied on."""
+        return self.at(frame).support.has_interval
 
     def plug_in(self) -> Self:
-        """The model at its best-fitting parameters, where its curves average over their doubt."""
-        return self
+        """The model with the estimates of its best fit, and not of the mean of its draws."""
+        return replace(self, averaged=False) if self.averaged else self
 
     def widened(self, shifts: np.ndarray) -> Self:
-        """With one shift added to each draw's log hazard, for a doubt that no test measured."""
-        assert self.draws is not None
-        draws = replace(self.draws, shifts=self.draws.shifts + shifts)
-        return replace(self, draws=draws)
+        """With one shift added to each draw's log hazard, for an error that no test measured."""
+        return replace(self, curves=self.curves.widened(shifts))
 
     def aligned(self, alignment: InputMap) -> Self:
         """This model, seeing a new grade through `alignment`."""
         rival = self.rival.aligned(alignment) if self.rival else None
-        return replace(self, alignment=alignment, rival=rival)
+        return replace(self, input_map=alignment, rival=rival)
+
+    def for_loads_in(self, units: LoadUnits) -> Self:
+        """This model for rows that state their loads in `units`. So do its strengths and notes."""
+        if units == self.load_units:
+            return self
+        rival = self.rival.for_loads_in(units) if self.rival else None
+        return replace(self, load_units=units, rival=rival)
+
+    def with_facts(self, **facts: Unpack[Facts]) -> Self:
+        return replace(self, facts=self.facts | facts)
+
+    @property
+    def load_scale(self) -> LoadScale:
+        return LoadScale(self.roles, self.load_units)
 
     def inputs(self, frame: pd.DataFrame) -> pd.DataFrame:
         """The covariates as the encoder takes them."""
-        return self.alignment(frame) if self.alignment else frame
+        frame = self.load_scale.to_model(frame)
+        return self.input_map(frame) if self.input_map else frame
 
     def typical(self) -> pd.DataFrame:
         """One row of covariates: the training medians, commonest labels and largest stratum."""
         row = self.encoder.typical()
-        if self.alignment:
-            own = self.alignment.encoder.typical()
-            row[list(own.columns)] = own
-        if self.strata_column:
+        if self.strata:
             row[self.strata_column] = self.strata[0]
-        return row
-
-    def row_notes(self, frame: pd.DataFrame) -> RowNotes:
-        """What is doubtful about each row's covariates."""
-        notes = self.encoder.row_notes(self.inputs(frame))
-        if self.alignment is None:
-            return notes
-        # Aligned values mean nothing to the user, so those columns are judged as they came.
-        own, aligned = self.alignment.encoder.row_notes(frame), self.alignment.encoder.names
-        for row, others in notes.items():
-            own.setdefault(row, []).extend(note for note in others if note.column not in aligned)
-        return own
-
-    def row_warnings(self, frame: pd.DataFrame) -> dict[int, list[str]]:
-        """`row_notes` in words."""
-        return {row: [note.text for note in own] for row, own in self.row_notes(frame).items()}
+        return self.load_scale.to_table(self.input_map.typical(row) if self.input_map else row)
 
     def stratum_codes(self, frame: pd.DataFrame) -> np.ndarray:
-        """Each row's baseline, or -1 for a stratum that training never saw."""
-        if self.strata_column is None:
+        """Each row's place in `strata`, or -1 for a stratum that training never saw."""
+        if not self.strata:
             return np.zeros(len(frame), dtype=int)
         if self.strata_column not in frame:
             raise InputError(f"The covariates lack {self.strata_column}, the model's strata.")
         return level_codes(frame[self.strata_column], self.strata)
 
-    def spans(self, frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-        """By row, the first failure and the last time among the tests behind its curve."""
-        ends = np.array([(curve.first_failure, curve.last_time) for curve in self.baselines])
-        first, last = ends[self.stratum_codes(frame)].T
-        return first, last
-
-    def horizon(self, frame: pd.DataFrame) -> np.ndarray:
-        """The last time that the model speaks for, by row: none at all where it has no curve."""
-        ends = [
-            np.inf if curve.extrapolates and curve.first_failure < np.inf else curve.last_time
-            for curve in self.baselines
-        ]
-        horizon = np.array([*ends, -np.inf])[self.stratum_codes(frame)]
-        return np.where(self.slope_unknown(frame), -np.inf, horizon)
-
-    def slope_unknown(self, frame: pd.DataFrame) -> np.ndarray:
-        """Rows that differ from the tests in a stress or temperature that those did not vary."""
-        fixed = [
-            column.outside(frame)
-            for column in self.encoder.columns
-            if isinstance(column, Stress | Temperature) and column.constant
-        ]
-        return np.any([np.zeros(len(frame), dtype=bool), *fixed], axis=0)
-
-    def only_bounded(self, frame: pd.DataFrame) -> np.ndarray:
-        """Rows for which only run-outs speak, so that life has a low end and nothing else."""
-        return np.zeros(len(frame), dtype=bool)
-
-    def bounded(self, frame: pd.DataFrame) -> np.ndarray:
-        """Rows whose intervals can be relied on."""
-        return np.full(len(frame), not self.unbounded)
-
-    def scores(self, z: np.ndarray) -> np.ndarray:
-        """Shape (1, rows, outputs), from encoded covariates."""
-        if self.ensemble is None:
-            return (z @ self.coefficients)[None, :, None]
-        return self.ensemble(z).mean(axis=0, keepdims=True)
-
-    def _reach(self, frame: pd.DataFrame, draws: bool) -> np.ndarray:
-        horizon = self.horizon(frame)
-        return horizon if draws else np.where(self.only_bounded(frame), -np.inf, horizon)
-
-    def _life(self, frame: pd.DataFrame, failed: float, draws: bool) -> np.ndarray:
-        """`life` before any is blanked; infinite where the curve never gets there."""
-        level = np.log(-np.log1p(-failed))
-        return self._read(frame, draws, lambda curve, scores, _: curve.life(scores, level))
-
-    def _encoded(self, frame: pd.DataFrame, draws: bool = False) -> np.ndarray:
+    def encoded(self, frame: pd.DataFrame) -> EncodedRows:
         if not len(frame):
             raise InputError("The covariates have no rows.")
-        if draws and not self.has_intervals:
-            raise InputError("This model was fitted with draws=0, so it has no intervals.")
-        return self.encoder.transform(self.inputs(frame))
+        series = self.stratum_codes(frame)
+        rows = EncodedRows.of(self.inputs(frame), self.encoder, self.roles, series)
+        if self.input_map and rows.unvaried.any():
+            unknown = self.input_map.slope_unknown(self.load_scale.to_model(frame))
+            rows = replace(rows, unvaried=rows.unvaried & unknown[:, None])
+        return rows
 
-    def _read(self, frame: pd.DataFrame, draws: bool, reading: _Reading) -> np.ndarray:
-        z = self._encoded(frame, draws)
-        if draws and self.draws:
-            scores, curves = self.draws.scores(z, self.ensemble), self.draws.baselines
-        else:
-            scores, curves = self.scores(z), self.baselines
-        values = by_code(
-            np.maximum(self.stratum_codes(frame), 0),
-            lambda code, rows: reading(curves[code], scores[:, rows], rows),
+    def at(self, covariates: Covariates) -> RowCurves:
+        frame = as_frame(covariates)
+        return RowCurves(
+            rows=self.encoded(frame),
+            estimate=self._for_mean if self.averaged else self._best_fit,
+            draws=self.curves if self.has_intervals else None,
+            tested=self.tested,
+            make_rival=lambda: self.rival.at(frame) if self.rival else None,
+            intervals_unavailable=self.intervals_unavailable,
         )
-        return values if draws else values[0]
 
+    @cached_property
+    def _best_fit(self) -> Curves:
+        return self.curves.best_fit()
 
-def rows_by_code(codes: np.ndarray) -> dict[int, np.ndarray]:
-    """The positions of each code, in rising order of code."""
-    order = np.argsort(codes, kind="stable")
-    labels, starts = np.unique(codes[order], return_index=True)
-    return dict(zip(labels.tolist(), np.split(order, starts[1:]), strict=True))
+    @cached_property
+    def _for_mean(self) -> Curves:
+        return self.curves.for_mean()
 
+    def row_notes(self, frame: pd.DataFrame) -> RowNotes:
+        """By row position, why a prediction is weak: untested conditions, blanks and the like."""
+        return self._row_notes(frame, self.encoded(frame))
 
-def by_code(codes: np.ndarray, reading: Callable[[int, np.ndarray], np.ndarray]) -> np.ndarray:
-    """Readings of shape (k, rows, ...) for each code's rows, joined in the rows' own order."""
-    members = rows_by_code(codes)
-    parts = [reading(code, rows) for code, rows in members.items()]
-    return np.concatenate(parts, axis=1)[:, np.argsort(np.concatenate(list(members.values())))]
+    def row_warnings(self, frame: pd.DataFrame) -> dict[int, list[str]]:
+        """`row_notes` in words."""
+        return {row: [note.text for note in own] for row, own in self.row_notes(frame).items()}
+
+    def _row_notes(self, frame: pd.DataFrame, rows: EncodedRows) -> RowNotes:
+        scale, notes = self.load_scale, RowNotes()
+        # Through a fine-tuned model's map, any column may have an effect.
+        with_effect = self.roles.conditions if self.input_map else self.encoder.names
+        below_tests = self.curves.below_tests
+        for row, note in (
+            *self.tested.range_notes(frame, rows.series, scale, with_effect, below_tests),
+            *self._covariate_notes(scale.to_model(frame)),
+            *self._unseen_notes(frame, rows.series),
+            *self.curves.row_notes(rows),
+        ):
+            notes.setdefault(row, []).append(note)
+        return notes
+
+    def _covariate_notes(self, frame: pd.DataFrame) -> Iterator[tuple[int, RowNote]]:
+        """All but the ranges of the test conditions, which are judged series by series."""
+        input_map, conditions = self.input_map, self.roles.conditions
+        notes = (
+            input_map.row_notes(frame, self.encoder) if input_map else self.encoder.row_notes(frame)
+        )
+        for row, own in notes.items():
+            for note in own:
+                if note.code != "outside_range" or note.column not in conditions:
+                    yield row, note
+
+    def _unseen_notes(
+        self, frame: pd.DataFrame, series: np.ndarray
+    ) -> Iterator[tuple[int, RowNote]]:
+        column, curve = self.strata_column, self.curves.unseen_series
+        for row in np.flatnonzero(series < 0).tolist():
+            label = f"{column} {frame[column].iloc[row]!r}"
+            if curve:
+                code, text = "unseen_series", f"{label} was not fitted, so it has {curve}"
+            else:
+                code, text = "unseen_stratum", f"no curve: {label} is not a stratum that was fitted"
+            yield row, RowNote(code, text, column)
+
+    # The names of earlier releases.
+
+    @property
+    def _cox_parts(self) -> ScoreCurves:
+        return cox_parts(self.curves, self.tested, len(self.encoder.names))
+
+    def scores(self, z: np.ndarray) -> np.ndarray:
+        """The best fit's score of encoded covariates, shape (1, rows, outputs)."""
+        return self._cox_parts.best_fit().scores(z)
+
+    coefficients = property(lambda self: self._cox_parts.coefficients)
+    ensemble = property(lambda self: self._cox_parts.ensemble)
+    baselines = property(lambda self: self._cox_parts.baselines)
+    draws = property(lambda self: self._cox_parts.draws if self.has_intervals else None)
+    unbounded = property(lambda self: self.intervals_unavailable)
+    alignment = property(lambda self: self.input_map)
+    only_bounded = lower_bound_only
+    bounded = has_interval

@@ -1,16 +1,17 @@
 """A family's likelihood, fitted with a penalty and, where it earns its place, a network."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from grainlife.survival.coefficients import coefficient_facts
+from grainlife.survival.facts import Facts
 from grainlife.survival.folds import HeldOut
 from grainlife.survival.likelihoods.family import Family
 from grainlife.survival.linear import LinearFit
 from grainlife.survival.model import LifeModel
 from grainlife.survival.network import Ensemble
+from grainlife.survival.score_curves import ScoreCurves
 from grainlife.survival.training_rows import TrainingRows
 from grainlife.survival.uncertainty import draw_models
 
@@ -51,18 +52,9 @@ class PenalisedFit:
             return ensemble(z).mean(axis=0, keepdims=True), ensemble.extra.mean(axis=0)[None]
         return (z @ theta[: z.shape[1]])[None, :, None], theta[None, z.shape[1] :]
 
-    def _model(self, family: Family, theta: np.ndarray, ensemble: Ensemble | None) -> LifeModel:
-        rows = self.rows
-        return LifeModel(
-            encoder=rows.encoder,
-            coefficients=theta[: rows.z.shape[1]],
-            ensemble=ensemble,
-            baselines=family.baselines(*self._scores(theta, ensemble)),
-            strata_column=rows.strata_column,
-            strata=rows.labels,
-            roles=rows.roles,
-            draws=None,
-        )
+    def _curves(self, family: Family, theta: np.ndarray, ensemble: Ensemble | None) -> ScoreCurves:
+        baselines = family.baselines(*self._scores(theta, ensemble))
+        return ScoreCurves(theta[: self.rows.z.shape[1]], ensemble, baselines)
 
     def fold_models(self) -> list[LifeModel]:
         """The models that training made without each of the first folds."""
@@ -71,7 +63,8 @@ class PenalisedFit:
         for fold, theta in enumerate(self.linear.fold_thetas):
             member = Ensemble(whole.architecture, whole.weights[[fold]]) if whole else None
             family = self.family.on(weights=self.held_out.weights[:, [fold]])
-            models.append(self._model(family, theta, member))
+            curves = self._curves(family, theta, member)
+            models.append(LifeModel.of(self.rows, curves, {}, has_intervals=False))
         return models
 
     def model(self, draws: int, rng: np.random.Generator) -> LifeModel:
@@ -89,13 +82,13 @@ class PenalisedFit:
                 count=draws,
                 rng=rng,
             )
-        facts = self._facts(rng)
-        return replace(self._model(self.family, theta, self.ensemble), draws=drawn, facts=facts)
+        curves = replace(self._curves(self.family, theta, self.ensemble), draws=drawn)
+        return LifeModel.of(self.rows, curves, self._facts(rng), has_intervals=bool(draws))
 
-    def _facts(self, rng: np.random.Generator) -> dict[str, Any]:
+    def _facts(self, rng: np.random.Generator) -> Facts:
         linear, network, z = self.linear, self.network, self.rows.z
         scores, extra = self._scores(linear.minimum.theta, self.ensemble)
-        facts: dict[str, Any] = {"model": self.name, "form": "linear", "penalty": linear.l1}
+        facts: Facts = {"model": self.name, "form": "linear", "penalty": linear.l1}
         non_zero = float(np.count_nonzero(linear.minimum.theta[: z.shape[1]]) + extra.size)
         if network:
             facts |= {"network_gain": network.gain, "epochs": network.epochs}

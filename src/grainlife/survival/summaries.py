@@ -34,20 +34,24 @@ def typical_rows(model: LifeModel, frame: pd.DataFrame) -> pd.DataFrame:
     return typical.reset_index(drop=True)[list(frame.columns)]
 
 
-def _log_lives(model: LifeModel, rows: pd.DataFrame, failed: float, draws: bool) -> np.ndarray:
-    return np.log(np.maximum(model.life(rows, failed, draws=draws), 1e-300))
+def _log_lives(
+    model: LifeModel, rows: pd.DataFrame, failure_probability: float, draws: bool
+) -> np.ndarray:
+    return np.log(np.maximum(model.life(rows, failure_probability, draws=draws), 1e-300))
 
 
 def _parameters(model: LifeModel, rows: pd.DataFrame, draws: bool) -> dict[str, np.ndarray]:
-    law, roles, found = model.baselines[0].law, model.roles, {}
-    assert law is not None
+    distribution, roles, found = model.curves.distribution, model.roles, {}
+    assert distribution is not None
     median = _log_lives(model, rows, 0.5, draws)
-    sigma = (median - _log_lives(model, rows, 0.4, draws)) / (law.quantile(0.5) - law.quantile(0.4))
+    sigma = (median - _log_lives(model, rows, 0.4, draws)) / (
+        distribution.quantile(0.5) - distribution.quantile(0.4)
+    )
     with np.errstate(divide="ignore", over="ignore"):
-        found["shape" if law.name == "weibull" else "sigma"] = (
-            1 / sigma if law.name == "weibull" else sigma
+        found["shape" if distribution.name == "weibull" else "sigma"] = (
+            1 / sigma if distribution.name == "weibull" else sigma
         )
-        found["scale"] = np.exp(median - sigma * law.quantile(0.5))
+        found["scale"] = np.exp(median - sigma * distribution.quantile(0.5))
     if roles.stress:
         higher = rows.assign(**{roles.stress: rows[roles.stress] * _STEP})
         found["stress_exponent"] = (median - _log_lives(model, higher, 0.5, draws)) / np.log(_STEP)
@@ -70,11 +74,11 @@ def parameter_table(model: LifeModel, rows: pd.DataFrame, level: float) -> pd.Da
     characteristic life, or the lognormal's median, at that row's covariates.
     """
     columns: dict[str, np.ndarray] = {}
-    if model.baselines[0].law is not None:
+    if model.curves.distribution is not None:
         drawn = _parameters(model, rows, True) if model.has_intervals else {}
         for name, point in _parameters(model.plug_in(), rows, False).items():
             bounds = quantile_bounds(drawn[name], level) if drawn else Bounds.blank(len(rows))
-            known = model.bounded(rows) & ~np.isnan(point)
+            known = model.has_interval(rows) & ~np.isnan(point)
             low, high = bounds.holding(point).where(known, known)
             columns |= {name: point, f"{name}_low": low, f"{name}_high": high}
     return pd.DataFrame(columns, index=range(len(rows)))
@@ -105,7 +109,7 @@ def effect_table(model: LifeModel, level: float, skip: Sequence[str] = ()) -> pd
         return _log_lives(one, ends, 0.5, draws) - _log_lives(one, starts, 0.5, draws)
 
     point, bounds = log_factors(model.plug_in(), False), Bounds.blank(len(changes))
-    if model.has_intervals and not model.unbounded:
+    if model.has_intervals and not model.intervals_unavailable:
         drawn = log_factors(model, True)
         # A life past the last test could be at either end, so many of them leave no interval.
         known = np.isnan(drawn).mean(axis=0) < (1 - level) / 2

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from grainlife.covariates.columns import by_frequency, level_codes
-from grainlife.covariates.encoding import Encoder, as_frame
+from grainlife.covariates.encoding import Covariates, Encoder, as_frame
 from grainlife.covariates.roles import Roles
 from grainlife.problems import InputError, listed
+from grainlife.survival.curves import EncodedRows
 from grainlife.survival.folds import canonical
 from grainlife.survival.lives import Lives
-from grainlife.survival.model import Covariates
+from grainlife.survival.tested import TestedConditions
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,10 @@ class LifeTests:
 
 @dataclass(frozen=True)
 class TrainingRows:
-    """`lives.strata` is each row's place in `labels`, which are those of strata or of series."""
+    """`lives.strata` is each row's place in `labels`, which are those of strata or of series.
+
+    With `checks`, a fit tests its assumptions and warns. The fits of folds do without.
+    """
 
     frame: pd.DataFrame
     lives: Lives
@@ -36,10 +40,16 @@ class TrainingRows:
     roles: Roles
     strata_column: str | None
     labels: list[str]
+    checks: bool = False
 
     @classmethod
     def of(
-        cls, covariates: Covariates, lives: Lives, strata: str | None, roles: Roles | None
+        cls,
+        covariates: Covariates,
+        lives: Lives,
+        strata: str | None,
+        roles: Roles | None,
+        checks: bool = False,
     ) -> "TrainingRows":
         roles = roles or Roles()
         if strata and roles.series:
@@ -52,12 +62,20 @@ class TrainingRows:
             raise InputError(f"The covariates lack {listed(absent)}, which has a role.")
         _, frame, lives = canonical(frame, lives)
         encoder = Encoder.fit(frame.drop(columns=[column] if column else []), roles)
-        return cls(frame, lives, encoder, roles, column, labels)
+        return cls(frame, lives, encoder, roles, column, labels, checks)
 
     @cached_property
+    def encoded(self) -> EncodedRows:
+        return EncodedRows.of(self.frame, self.encoder, self.roles, self.lives.strata)
+
+    @property
     def z(self) -> np.ndarray:
         """The standardised covariates, shape (rows, columns)."""
-        return self.encoder.transform(self.frame)
+        return self.encoded.z
+
+    @cached_property
+    def tested(self) -> TestedConditions:
+        return TestedConditions.of(self.frame, self.lives, self.roles)
 
     def subset(self, rows: np.ndarray) -> "TrainingRows":
         """Some rows under the same encoder, with the labels that still have one."""

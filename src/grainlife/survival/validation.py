@@ -1,23 +1,22 @@
 """Held-out quality: each part of a table is predicted by a model that never saw it."""
 
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
+from grainlife.covariates.encoding import Covariates
 from grainlife.covariates.roles import Roles
-from grainlife.problems import GrainlifeNotice, GrainlifeWarning, InputError, check_count
+from grainlife.problems import check_count
 from grainlife.survival.counts import as_specimens
 from grainlife.survival.estimators import LifeEstimator
-from grainlife.survival.folds import assign_folds, canonical
+from grainlife.survival.folds import Fold, assign_folds, canonical, folds_of, run_folds
 from grainlife.survival.lives import Lives
 from grainlife.survival.metrics import brier, diagnostics, ranking
 from grainlife.survival.metrics.kaplan_meier import survival_curve
-from grainlife.survival.model import Covariates, LifeModel
+from grainlife.survival.model import LifeModel
 from grainlife.survival.training_rows import checked_rows
 
 _MOST_PAIRED_ROWS = 2000
@@ -34,15 +33,6 @@ _NEED_EXACT_TIMES = (
 )
 
 
-@contextmanager
-def unannounced() -> Iterator[None]:
-    """A fold's doubts are not the final model's."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", GrainlifeWarning)
-        warnings.simplefilter("ignore", GrainlifeNotice)
-        yield
-
-
 def mean_of_known(values: Sequence[float]) -> float:
     known = [value for value in values if not np.isnan(value)]
     return float(np.mean(known)) if known else np.nan
@@ -52,9 +42,10 @@ def hazard_since_entry(
     model: LifeModel, frame: pd.DataFrame, lives: Lives, times: np.ndarray
 ) -> np.ndarray:
     """Cumulative hazard from each row's entry, at times of shape (1, k) or (rows, k)."""
-    hazard = model.cumulative_hazard(frame, times)
+    curves = model.at(frame)
+    hazard = curves.cumulative_hazard(times)
     if np.isfinite(lives.entry).any():
-        hazard = hazard - model.cumulative_hazard(frame, lives.entry[:, None])
+        hazard = hazard - curves.cumulative_hazard(lives.entry[:, None])
     return np.maximum(hazard, 0.0)
 
 
@@ -94,10 +85,8 @@ class Validation:
         fit = partial(
             rival.fit, strata=strata, roles=self.parts[0][0].roles, seed=seed, checks=False
         )
-        with unannounced():
-            parts = [
-                (fit(self.frame.iloc[own], self.lives[own]), rows) for own, rows in self.splits()
-            ]
+        folds = [Fold(number, *split) for number, split in enumerate(self.splits())]
+        parts = run_folds(folds, lambda one: fit(self.frame.iloc[one.train], self.lives[one.train]))
         return replace(self, parts=parts)
 
     @cached_property
@@ -141,7 +130,7 @@ class Validation:
     @property
     def log_score(self) -> float:
         """The mean over specimens. NaN for curves with steps, which have no density."""
-        if not all(model.baselines[0].extrapolates for model, _ in self.parts):
+        if not all(model.curves.extrapolates for model, _ in self.parts):
             return np.nan
         return float(self.log_scores.sum() / self.held_out.weight.sum())
 
@@ -203,6 +192,12 @@ class Validation:
         at_end, before = self._at_own_time
         middle = np.where(self.held_out.event, (at_end + before) / 2, at_end)
         return -np.log(np.maximum(middle, 1e-300))
+
+    def residual_hazard(self) -> tuple[np.ndarray, np.ndarray]:
+        lives = self.held_out
+        curve = survival_curve(Lives(self.cox_snell_residuals, lives.event, weight=lives.weight))
+        kept = curve.times < 5
+        return curve.times[kept], np.cumsum(1 - curve.passing)[kept]
 
     @cached_property
     def d_calibration(self) -> tuple[np.ndarray, float]:
@@ -294,13 +289,8 @@ def cross_validate(
     if fold_of is None:
         return None
     plain_fit = partial(estimator.fit, strata=strata, roles=roles, seed=seed, checks=False)
-    fit = fit or (lambda _, rows, tests: plain_fit(rows, tests))
-    parts = []
-    for fold in range(fold_of.max() + 1):
-        train = fold_of != fold
-        try:
-            with unannounced():
-                parts.append((fit(fold, frame[train], lives[train]), np.flatnonzero(~train)))
-        except InputError as error:
-            raise InputError(f"Without fold {fold + 1} of the cross-validation: {error}") from error
+    fit_fold = fit or (lambda _, rows, tests: plain_fit(rows, tests))
+    parts = run_folds(
+        folds_of(fold_of), lambda one: fit_fold(one.number, frame.iloc[one.train], lives[one.train])
+    )
     return Validation(frame, lives, parts)

@@ -4,7 +4,13 @@ from omegaconf import DictConfig
 
 from grainlife.cli.config import section
 from grainlife.cli.job import Job
-from grainlife.cli.life_runs import asked_in, checkpoint_in, training_for, write_answers
+from grainlife.cli.life_runs import (
+    checkpoint_in,
+    data_in,
+    output_options_in,
+    training_for,
+    write_results,
+)
 from grainlife.pipeline.fine_tuning import TuningSettings, finetune_table
 from grainlife.pipeline.settings import settings_from
 from grainlife.problems import check_choice
@@ -20,8 +26,8 @@ def run(cfg: DictConfig, job: Job) -> None:
         keep_rows=cfg.keep_rows,
     )
     start = checkpoint_in(cfg)
-    tuned = finetune_table(start, section(cfg, "data"), settings, asked_in(cfg), job)
-    write_answers(tuned.answers, job, save_model=True)
+    tuned = finetune_table(start, data_in(cfg), settings, output_options_in(cfg), job)
+    write_results(tuned.predicted, job, save_model=True)
 
     from grainlife.report.life_reports import finetune_report
 

@@ -5,11 +5,12 @@ from omegaconf import DictConfig
 from grainlife.cli.config import section
 from grainlife.cli.job import Job
 from grainlife.cli.life_runs import (
-    asked_in,
     attachments_in,
+    data_in,
     network_in,
+    output_options_in,
     training_for,
-    write_answers,
+    write_results,
 )
 from grainlife.pipeline.fitting import fit_table
 from grainlife.pipeline.settings import FitSettings, estimator_from
@@ -27,8 +28,8 @@ def run(cfg: DictConfig, job: Job) -> None:
         network=network_in(cfg),
         attachments=attachments_in(cfg, job),
     )
-    fitted = fit_table(section(cfg, "data"), settings, asked_in(cfg), job)
-    write_answers(fitted.answers, job, save_model=True)
+    fitted = fit_table(data_in(cfg), settings, output_options_in(cfg), job)
+    write_results(fitted.predicted, job, save_model=True)
 
     # Matplotlib is slow to import, and a mistake in the table should not wait for it.
     from grainlife.report.life_reports import fit_report

@@ -4,12 +4,13 @@ from omegaconf import DictConfig
 
 from grainlife.cli.config import section
 from grainlife.cli.job import Job
+from grainlife.io.tables.data_spec import DataSpec
 from grainlife.pipeline.sn_prior import learn_from_table
 
 
 def run(cfg: DictConfig, job: Job) -> None:
     learnt = learn_from_table(
-        section(cfg, "data"),
+        DataSpec.of(section(cfg, "data")),
         validation=cfg.validation,
         seed=cfg.seed,
         monitor=job,

@@ -7,6 +7,7 @@ import pandas as pd
 
 from grainlife.covariates.columns import Components
 from grainlife.covariates.encoding import Encoder
+from grainlife.problems import RowNotes
 
 Layers = list[list[np.ndarray]]
 """A matrix and a bias for each layer; tanh stands between layers."""
@@ -48,6 +49,19 @@ class Alignment:
 
     def __call__(self, frame: pd.DataFrame) -> pd.DataFrame:
         return self.in_source_units(frame, apply_layers(self.layers, self.encoder.transform(frame)))
+
+    def typical(self, row: pd.DataFrame) -> pd.DataFrame:
+        return row.assign(**self.encoder.typical())
+
+    def row_notes(self, frame: pd.DataFrame, encoder: Encoder) -> RowNotes:
+        """Aligned values mean nothing to the user, so those columns are judged as they came."""
+        notes, aligned = self.encoder.row_notes(frame), self.encoder.names
+        for row, others in encoder.row_notes(self(frame)).items():
+            notes.setdefault(row, []).extend(note for note in others if note.column not in aligned)
+        return notes
+
+    def slope_unknown(self, frame: pd.DataFrame) -> np.ndarray:
+        return np.ones(len(frame), dtype=bool)
 
 
 def apply_layers(layers: Layers, x: np.ndarray) -> np.ndarray:

@@ -31,7 +31,7 @@ class Matching:
     training: Training
 
     @cached_property
-    def _asked(self) -> list[str]:
+    def _requested(self) -> list[str]:
         """Columns and wide blocks: by default image features or, without, every measurement."""
         source, blocks, asked = self.source.frame, self.source.roles.blocks, self.settings.align
         block_of = {column: name for name, block in blocks.items() for column in block.columns}
@@ -50,7 +50,7 @@ class Matching:
 
     @cached_property
     def _plain(self) -> list[str]:
-        asked = [name for name in self._asked if name not in self.source.roles.blocks]
+        asked = [name for name in self._requested if name not in self.source.roles.blocks]
         grades = [Encoder.fit(frame[asked]).columns for frame in (self.source.frame, self.target)]
         return [
             ours.name
@@ -64,7 +64,7 @@ class Matching:
         blocks = [
             Components.fit(name, block, self.source.frame)
             for name, block in self.source.roles.blocks.items()
-            if name in self._asked
+            if name in self._requested
         ]
         return [b for b in blocks if not b.constant and (b.encode(self.target).std(0) > 1e-6).all()]
 
@@ -73,8 +73,11 @@ class Matching:
         """What is aligned: those of the columns asked for that vary in both grades."""
         return [*self._plain, *(name for block in self._blocks for name in block.names)]
 
-    @property
-    def obstacle(self) -> str | None:
+    def obstacle(self, strategy: str) -> str | None:
+        """Why "mmd" or "coral" cannot run, if it cannot."""
+        refits = strategy == "mmd" or self.model.strategy is not None
+        if refits and self.source.refit_obstacle:
+            return self.source.refit_obstacle
         if len(self.target) < FEWEST_ROWS:
             return f"the new grade has fewer than {FEWEST_ROWS} rows"
         return None if self.columns else "no measured covariate varies in both grades"
@@ -88,13 +91,13 @@ class Matching:
         source, target = Alignment.between(
             self._reduced(self.source.frame, self._blocks), self._reduced(self.target, theirs)
         )
-        return self._reading(source, self._blocks), self._reading(target, theirs)
+        return self._on_whole_rows(source, self._blocks), self._on_whole_rows(target, theirs)
 
     def _reduced(self, frame: pd.DataFrame, blocks: list[Components]) -> pd.DataFrame:
         parts = [pd.DataFrame(block.encode(frame), frame.index, block.names) for block in blocks]
         return pd.concat([frame[self._plain], *parts], axis=1)
 
-    def _reading(self, alignment: Alignment, blocks: list[Components]) -> Alignment:
+    def _on_whole_rows(self, alignment: Alignment, blocks: list[Components]) -> Alignment:
         """An alignment of reduced rows, made to take and give whole ones."""
         columns = [*alignment.encoder.columns[: len(self._plain)], *blocks]
         encoder = replace(alignment.encoder, columns=columns)
@@ -106,7 +109,7 @@ class Matching:
         return ours.encoder.transform(self.source.frame), theirs.encoder.transform(self.target)
 
     @cached_property
-    def _origin(self) -> LifeModel:
+    def _first_model(self) -> LifeModel:
         """The model of the kept rows, which is not `model` once that has been fine-tuned."""
         if self.model.strategy is None:
             return self.model
@@ -124,7 +127,7 @@ class Matching:
             weight=self.settings.mmd_weight,
             depth=self.settings.depth,
             estimator=self.settings.estimator,
-            weakness=lambda z: self._origin.risk(theirs.in_source_units(self.target, z)),
+            weakness=lambda z: self._first_model.risk(theirs.in_source_units(self.target, z)),
             seed=self.seed,
         )
         alone = replace(self.training, devices=1, num_nodes=1, strategy="auto")
@@ -132,10 +135,21 @@ class Matching:
         source, target = module.kept
         return replace(ours, layers=source), replace(theirs, layers=target), module.stopped_by
 
+    def principal_components(self) -> list[list[np.ndarray]]:
+        """Before and after the autoencoders: the first two of each grade's rows, or of 2,000."""
+        ours, theirs, _ = self.autoencoded
+        before = (self.source.frame, self.target)
+        z = ours.encoder.transform(pd.concat(before))
+        axes = np.linalg.svd(z - z.mean(axis=0), full_matrices=False)[2][:2].T
+        return [
+            [ours.encoder.transform(rows.iloc[:: len(rows) // 2000 + 1]) @ axes for rows in grades]
+            for grades in (before, (ours(before[0]), theirs(before[1])))
+        ]
+
     def fit(self, strategy: str, *, final: bool) -> LifeModel:
         """`final` asks for intervals; without it, a network that lost once is not tried again."""
         if strategy == "coral":
-            model = self._origin
+            model = self._first_model
             layers = [[coral(*self._rows), np.zeros(len(self.columns))]]
             alignment = replace(self._standardising[1], layers=layers)
         else:
@@ -144,6 +158,6 @@ class Matching:
                 ours(self.source.frame),
                 self.seed,
                 draws=self.settings.draws if final else 0,
-                linear=not final and self._origin.ensemble is None,
+                linear=not final and self._first_model.facts.get("form") != "network",
             )
         return model.aligned(alignment)

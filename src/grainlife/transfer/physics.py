@@ -11,21 +11,21 @@ import pandas as pd
 
 from grainlife.covariates.columns import Category, Column, Components, Number, Stress, level_codes
 from grainlife.covariates.encoding import Encoder
-from grainlife.problems import collected, warn
-from grainlife.survival.lives import Lives
+from grainlife.problems import collected, silenced, warn
+from grainlife.survival.curves import rows_by_code
+from grainlife.survival.facts import essential_facts
 from grainlife.survival.misfit import with_misfit_checks
-from grainlife.survival.model import LifeModel, rows_by_code
-from grainlife.survival.parametric.curve import Curve, settle
+from grainlife.survival.model import LifeModel
+from grainlife.survival.parametric.curves import LocationScaleCurves
 from grainlife.survival.parametric.fitting import (
     effect_prior,
     fit_parametric,
     model_from,
     regression_for,
 )
-from grainlife.survival.parametric.model import ParametricModel
+from grainlife.survival.parametric.posterior import find_posterior
 from grainlife.survival.parametric.regression import Prior, Regression
 from grainlife.survival.training_rows import TrainingRows
-from grainlife.survival.validation import unannounced
 
 # Scales of the natural logarithm of a ratio between two grades.
 SLOPE_SPREAD = 0.6
@@ -50,11 +50,14 @@ class _Source:
     log_sigma_error: float
 
     @classmethod
-    def of(cls, model: ParametricModel) -> "_Source":
+    def of(cls, model: LifeModel) -> "_Source":
         """Of many series, the median speaks: a line through them all would be too flat."""
-        curves = model.curves[: max(len(model.strata), 1)]
-        theta = np.median([curve.estimate for curve in curves], axis=0)
-        errors = np.median([_errors(curve) for curve in curves], axis=0) / np.sqrt(len(curves))
+        curves, count = _location_scale(model), max(len(model.strata), 1)
+        theta = np.median(curves.estimates[:count], axis=0)
+        errors = np.zeros_like(theta)
+        if curves.count:
+            low, high = np.quantile(curves.draws[:count], [0.16, 0.84], axis=1)
+            errors = np.median((high - low) / 2, axis=0) / np.sqrt(count)
         names, scale = model.encoder.names, model.encoder.scale
         effects, effect_errors = (
             dict(zip(names, (values[1:-1] / scale).tolist(), strict=True))
@@ -63,50 +66,37 @@ class _Source:
         return cls(effects, effect_errors, float(theta[-1]), float(errors[-1]))
 
 
-def _errors(curve: Curve) -> np.ndarray:
-    if not len(curve.draws):
-        return 0 * curve.estimate
-    low, high = np.quantile(curve.draws, [0.16, 0.84], axis=0)
-    return (high - low) / 2
+def _location_scale(model: LifeModel) -> LocationScaleCurves:
+    assert isinstance(model.curves, LocationScaleCurves)
+    return model.curves
 
 
 def fit_with_physics(
-    strategy: str,
-    source: ParametricModel,
-    frame: pd.DataFrame,
-    lives: Lives,
-    *,
-    draws: int,
-    rng: np.random.Generator,
-) -> ParametricModel:
+    strategy: str, source: LifeModel, rows: TrainingRows, draws: int, rng: np.random.Generator
+) -> LifeModel:
     """`strategy` is "shrink", "level" (only the level is refitted) or "target_only"."""
-    rows = TrainingRows.of(frame, lives.changed(strata=0 * lives.strata), None, source.roles)
     if strategy == "target_only":
-        model = fit_parametric(rows, source.distribution, rng, draws=draws, averaged=True)
-        return _labelled(model, strategy)
-    rows = replace(rows, encoder=_joint_encoder(source.encoder, rows))
-    model = _with_prior(source, rows, draws, rng, held=False)
+        model = fit_parametric(rows, _location_scale(source).name, rng, draws=draws, averaged=True)
+    else:
+        rows = replace(rows, encoder=_joint_encoder(source.encoder, rows))
+        model = _with_prior(source, rows, draws, rng, held=False)
     if strategy == "level":
         # Holding a parameter at the source's value does not make it known.
         model = replace(_with_prior(source, rows, draws, rng, held=True), rival=model)
-    caveats = [note for note in source.caveats if note.code != "not_validated"]
-    return _labelled(replace(model, caveats=caveats), strategy)
+    return replace(model, facts=essential_facts(model.facts))
 
 
-def checked(adapted: LifeModel, frame: pd.DataFrame, lives: Lives) -> LifeModel:
-    """With the doubts that a fit of the new tests alone would raise: no prior mends a wrong law."""
-    if not adapted.roles.physical or not lives.failures:
+def with_checks_of_new_tests(adapted: LifeModel, rows: TrainingRows) -> LifeModel:
+    """With the warnings of a fit to the new tests alone: no prior mends a wrong law."""
+    if not adapted.roles.physical or not rows.lives.failures:
         return adapted
-    strata = None if adapted.roles.series else adapted.strata_column
-    rows = TrainingRows.of(frame, lives.changed(strata=0 * lives.strata), strata, adapted.roles)
-    law = adapted.baselines[0].law
-    with unannounced():
-        alone = fit_parametric(
-            rows, law.name if law else "weibull", np.random.default_rng(0), draws=0
-        )
+    distribution = adapted.curves.distribution
+    with silenced():
+        name = distribution.name if distribution else "weibull"
+        alone = fit_parametric(rows, name, np.random.default_rng(0), draws=0)
     known = {note.code for note in adapted.caveats}
     # A few tests over a narrow range may well rise by chance, and the prior then sets the slope.
-    if adapted.strategy != "target_only" and lives.failures < _FEWEST_FAILURES_FOR_A_SLOPE:
+    if adapted.strategy != "target_only" and rows.lives.failures < _FEWEST_FAILURES_FOR_A_SLOPE:
         known.add("life_rises_with_stress")
     with collected() as findings:
         caveats = with_misfit_checks(alone, rows).caveats
@@ -115,15 +105,12 @@ def checked(adapted: LifeModel, frame: pd.DataFrame, lives: Lives) -> LifeModel:
     return replace(adapted, caveats=adapted.caveats + [n for n in caveats if n.code not in known])
 
 
-def _labelled(model: ParametricModel, strategy: str) -> ParametricModel:
-    facts = {key: model.facts[key] for key in ("model", "form", "risk_sd")}
-    return replace(model, facts=facts | {"strategy": strategy}, strategy=strategy)
-
-
 def _joint_encoder(source: Encoder, rows: TrainingRows) -> Encoder:
     """The source's columns, widened to the new grade's values, and centred on its tests."""
     own = {column.name: column for column in rows.encoder.columns}
-    columns = [_widened(column, own.get(column.name)) for column in source.columns]
+    columns = [_widened(column, own.pop(column.name, None)) for column in source.columns]
+    # A load ratio or strength that varies only in the new grade has its effect learnt there.
+    columns += [column for name, column in own.items() if name in rows.roles.conditions]
     names = [name for column in columns for name in column.names]
     raw = Encoder(columns, np.zeros(len(names)), np.ones(len(names))).transform(rows.frame)
     known = dict(zip(source.names, source.scale, strict=True))
@@ -145,17 +132,17 @@ def _widened(ours: Column, theirs: Column | None) -> Column:
 
 
 def _with_prior(
-    source: ParametricModel, rows: TrainingRows, draws: int, rng: np.random.Generator, *, held: bool
-) -> ParametricModel:
-    whole = regression_for(rows, source.distribution)
+    source: LifeModel, rows: TrainingRows, draws: int, rng: np.random.Generator, *, held: bool
+) -> LifeModel:
+    whole = regression_for(rows, _location_scale(source).name)
     prior = _prior(source, rows, whole, _HELD if held else 1.0)
     parts = list(rows_by_code(rows.lives.strata).values()) if len(rows.labels) > 1 else []
-    posteriors = [settle(whole.on(whole.x[own], whole.lives[own]), prior) for own in parts]
-    posteriors += [settle(whole, prior)] * (2 if len(rows.labels) == 1 else 1)
+    posteriors = [find_posterior(whole.on(whole.x[own], whole.lives[own]), prior) for own in parts]
+    posteriors.append(find_posterior(whole, prior))
     return model_from(rows, posteriors, rng, draws=draws, averaged=True)
 
 
-def _prior(source: ParametricModel, rows: TrainingRows, whole: Regression, freedom: float) -> Prior:
+def _prior(source: LifeModel, rows: TrainingRows, whole: Regression, freedom: float) -> Prior:
     known, encoder = _Source.of(source), rows.encoder
     means = np.array([known.effects.get(name, 0.0) for name in encoder.names]) * encoder.scale
     errors = np.array([known.errors.get(name, 0.0) for name in encoder.names]) * encoder.scale

@@ -6,7 +6,6 @@ score. The Weibull form is what lets a grade outlive every test of the source.
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -14,10 +13,15 @@ from scipy.special import softmax
 
 from grainlife.covariates.columns import Number
 from grainlife.covariates.encoding import Encoder
+from grainlife.problems import RowNotes
+from grainlife.survival.baselines import Baseline
+from grainlife.survival.facts import Facts
 from grainlife.survival.likelihoods.location_scale import WeibullFamily
 from grainlife.survival.lives import Lives
-from grainlife.survival.model import Covariates, LifeModel, RowNotes
+from grainlife.survival.model import LifeModel
 from grainlife.survival.newton import Minimum, Penalty, minimise
+from grainlife.survival.score_curves import ScoreCurves
+from grainlife.survival.tested import TestedConditions
 from grainlife.survival.uncertainty import Draws, Waves, group_blocks, jackknife
 
 SOURCE_SCORE = "source score"
@@ -35,13 +39,16 @@ _TAIL_DEGREES = 8
 
 
 def weibull_line(model: LifeModel, stratum: int) -> tuple[float, float]:
-    """The intercept and slope, on Weibull paper, of the curve for a score of zero."""
-    curve = model.baselines[stratum]
-    if curve.last_time <= 0 or curve.first_failure == np.inf:
+    """The intercept and slope, on Weibull paper, of a stratum's curve for a risk of zero."""
+    first, last = model.tested.first_failure[stratum], model.tested.last_time[stratum]
+    if last <= 0 or (first == np.inf and not model.curves.extrapolates):
         return weibull_line(model, 0) if stratum else (0.0, 1.0)
-    times = np.geomspace(max(curve.first_failure, curve.last_time * 1e-9), curve.last_time, 100)
-    reference = model.scores(np.zeros((1, len(model.encoder.names))))
-    levels = np.maximum(curve.log_hazard(reference, times[None])[0, 0], -50)
+    first = first if first < np.inf else 0.0
+    times, best_fit = np.geomspace(max(first, last * 1e-9), last, 100), model.curves.best_fit()
+    typical = model.encoded(model.typical())
+    row = replace(typical, z=np.zeros_like(typical.z), series=np.array([stratum]))
+    hazards = best_fit.cumulative_hazard(row, times[None])[0, 0]
+    levels = np.maximum(np.log(np.maximum(hazards, 1e-300)) - best_fit.risk(row), -50)
     # Each time counts by the share of failures that fall near it.
     weights = np.gradient(-np.exp(-np.exp(np.minimum(levels, 5)))) + 1e-12
     logs = np.log(times) - np.average(np.log(times), weights=weights)
@@ -51,82 +58,44 @@ def weibull_line(model: LifeModel, stratum: int) -> tuple[float, float]:
     return float(np.average(levels - slope * np.log(times), weights=weights)), slope
 
 
-def source_score(source: LifeModel, frame: pd.DataFrame, offsets: np.ndarray) -> np.ndarray:
-    return source.risk(frame) + offsets[np.maximum(source.stratum_codes(frame), 0)]
+@dataclass(frozen=True)
+class SourceScore:
+    """Adds the source model's score to a new grade's rows, as one more covariate.
 
+    Args:
+        source: that model.
+        offsets: the log hazard of each of its strata, against the first.
+    """
 
-@dataclass(frozen=True, kw_only=True)
-class AdaptedModel(LifeModel):
-    """With `averaged`, its curve is the mean of the drawn ones: few tests favour no one curve."""
-
-    source: LifeModel | None
+    source: LifeModel
     offsets: np.ndarray
-    """The log hazard of each of the source's strata, against the first."""
-    averaged: bool
 
-    def inputs(self, frame: pd.DataFrame) -> pd.DataFrame:
-        if self.source is None:
-            return frame
-        return frame.assign(**{SOURCE_SCORE: source_score(self.source, frame, self.offsets)})
+    def score(self, frame: pd.DataFrame) -> np.ndarray:
+        strata = np.maximum(self.source.stratum_codes(frame), 0)
+        return self.source.risk(frame) + self.offsets[strata]
 
-    def stratum_codes(self, frame: pd.DataFrame) -> np.ndarray:
-        """One baseline serves all: here the source's strata are a covariate like the others."""
-        return np.zeros(len(frame), dtype=int)
+    def __call__(self, frame: pd.DataFrame) -> pd.DataFrame:
+        return frame.assign(**{SOURCE_SCORE: self.score(frame)})
 
-    def typical(self) -> pd.DataFrame:
-        row = self.encoder.typical().drop(columns=[SOURCE_SCORE], errors="ignore")
-        return row if self.source is None else row.combine_first(self.source.typical())
+    def typical(self, row: pd.DataFrame) -> pd.DataFrame:
+        return row.drop(columns=SOURCE_SCORE).combine_first(self.source.typical())
 
-    def row_notes(self, frame: pd.DataFrame) -> RowNotes:
+    def row_notes(self, frame: pd.DataFrame, encoder: Encoder) -> RowNotes:
         """A value is unfamiliar only if neither grade's tests had it."""
-        own = super().row_notes(frame)
-        if self.source is None:
-            return own
-        inherited, columns = self.source.row_notes(frame), {c.name for c in self.encoder.columns}
+        own, inherited = encoder.row_notes(self(frame)), self.source.row_notes(frame)
+        columns, strata = {column.name for column in encoder.columns}, self.source.strata_column
         for row, notes in inherited.items():
             familiar = columns - {note.column for note in own.get(row, [])}
+            # Here the strata are a covariate, so one that the source lacks still has a curve.
+            new_stratum = any(note.column == strata for note in notes) and strata is not None
             notes[:] = [n for n in notes if n.code == "imputed" or n.column not in familiar]
-        for row in np.flatnonzero(self.source.stratum_codes(frame) < 0).tolist():
-            strata = [note for note in own.get(row, []) if note.column == self.strata_column]
-            inherited.setdefault(row, []).extend(strata)
+            if new_stratum:
+                notes[:] = [note for note in notes if note.column != strata]
+                notes += [note for note in own.get(row, []) if note.column == strata]
         return inherited
 
     def slope_unknown(self, frame: pd.DataFrame) -> np.ndarray:
-        own = super().slope_unknown(frame)
-        return own if self.source is None else own & self.source.slope_unknown(frame)
-
-    def plug_in(self) -> Self:
-        return replace(self, averaged=False)
-
-    def _measured(self) -> "AdaptedModel":
-        assert self.draws is not None
-        return replace(self, averaged=False, draws=replace(self.draws, shifts=0.0))
-
-    def cumulative_hazard(
-        self, frame: pd.DataFrame, times: np.ndarray, *, draws: bool = False
-    ) -> np.ndarray:
-        if draws or not self.averaged:
-            return super().cumulative_hazard(frame, times, draws=draws)
-        drawn = self._measured().cumulative_hazard(frame, times, draws=True)
-        least = drawn.min(axis=0)
-        return least - np.log1p(np.expm1(least - drawn).mean(axis=0))
-
-    def life(self, covariates: Covariates, failed: float, *, draws: bool = False) -> np.ndarray:
-        if draws or not self.averaged:
-            return super().life(covariates, failed, draws=draws)
-        # The mean curve crosses between the earliest and the latest drawn one, so bisect there.
-        measured = self._measured()
-        lives, earlier = (measured.life(covariates, p, draws=True) for p in (failed, failed / 2))
-        level, half = -np.log1p(-np.array([failed, failed / 2]))
-        logs = np.log(np.maximum(lives, 1e-300))
-        shapes = np.log(level / half) / np.maximum(logs - np.log(np.maximum(earlier, 1e-300)), 1e-9)
-        low, high = logs.min(axis=0), logs.max(axis=0)
-        for _ in range(50):
-            middle = (low + high) / 2
-            hazard = level * np.exp(np.minimum(shapes * (middle - logs), 50))
-            past = -np.expm1(-hazard).mean(axis=0) >= failed
-            low, high = np.where(past, low, middle), np.where(past, middle, high)
-        return np.exp(high)
+        return self.source.slope_unknown(frame)
 
 
 def fit_adapted(
@@ -137,35 +106,32 @@ def fit_adapted(
     *,
     draws: int,
     rng: np.random.Generator,
-) -> AdaptedModel:
+) -> LifeModel:
     """`strategy` is "shrink", "level" (only the level is free) or "target_only"."""
-    family = WeibullFamily(lives.changed(strata=np.zeros_like(lives.strata)))
-    encoder = Encoder.fit(frame, source.roles)
+    lives = lives.changed(strata=np.zeros_like(lives.strata))
+    family, encoder = WeibullFamily(lives), Encoder.fit(frame, source.roles)
+    z, source_score = encoder.transform(frame), None
     effects = np.full(len(encoder.names), max(len(encoder.names), 1) ** -0.5)
-    alone, offsets = strategy == "target_only", np.zeros(0)
-    if alone:
-        centre = np.append(0 * effects, [0.0, 0.0])
-        centre[-1] = np.log(1.2 / max(np.log(lives.time[lives.time > 0]).std(), 0.5))
+    if strategy == "target_only":
+        log_shape = np.log(1.2 / max(np.log(lives.time[lives.time > 0]).std(), 0.5))
+        centre = np.append(0 * effects, [0.0, log_shape])
         spread = np.append(_ALONE_EFFECT_SD * effects, [_LEVEL_SD, _ALONE_LOG_SHAPE_SD])
-        z = encoder.transform(frame)
     else:
-        lines = np.array([weibull_line(source, k) for k in range(len(source.baselines))])
+        lines = np.array([weibull_line(source, k) for k in range(max(len(source.strata), 1))])
         levels = lines @ [1.0, family.centre]
-        offsets = levels - levels[0]
-        score = source_score(source, frame, offsets)
-        z = np.column_stack([encoder.transform(frame), score - score.mean()])
+        source_score = SourceScore(source, offsets=levels - levels[0])
+        score = source_score.score(frame)
+        z = np.column_stack([z, score - score.mean()])
         encoder = Encoder(
             [*encoder.columns, Number(SOURCE_SCORE, 0.0, -1e300, 1e300)],
             np.append(encoder.centre, score.mean()),
             np.append(encoder.scale, 1.0),
         )
-        centre = np.append(0 * effects, [1.0, levels[0] + score.mean(), np.log(lines[0, 1])])
+        rho = _expected_rho(source.facts["risk_sd"], score) if strategy == "shrink" else 1.0
+        centre = np.append(0 * effects, [rho, levels[0] + score.mean(), np.log(lines[0, 1])])
         # The further the source has to extrapolate, the less its level means.
         level_sd = np.hypot(_LEVEL_SD, score.mean())
-        spread = np.append(_EFFECT_SD * effects, [_RHO_SD, level_sd, _LOG_SHAPE_SD])
-        if strategy == "shrink":
-            centre[-3] = _expected_rho(source.facts["risk_sd"], score)
-            spread[-3] *= centre[-3]
+        spread = np.append(_EFFECT_SD * effects, [_RHO_SD * rho, level_sd, _LOG_SHAPE_SD])
 
     is_level = np.arange(len(centre)) == len(centre) - 2
     held = ~is_level & (strategy == "level")
@@ -176,32 +142,26 @@ def fit_adapted(
     # Holding a parameter at the source's value does not make it known.
     thetas += held * spread * rng.standard_normal(thetas.shape)
 
-    width, no_scores = z.shape[1], np.zeros(0)
-    drawn = Draws(
-        Waves.drawn(width, 0, rng),
-        thetas[:, :width],
-        np.zeros((draws, 0)),
-        family.baselines(no_scores, thetas[:, width:]),
-    )
+    width = z.shape[1]
+
+    def baselines(parameters: np.ndarray) -> list[Baseline]:
+        (baseline,) = family.baselines(np.zeros(0), parameters[:, width:])
+        # With run-outs alone there is no first failure, but the curve must still extrapolate.
+        return [baseline if lives.failures else replace(baseline, first_failure=0.0)]
+
+    no_waves = Waves.drawn(width, 0, rng)
+    drawn = Draws(no_waves, thetas[:, :width], np.zeros((draws, 0)), baselines(thetas))
     risk_sd = max(float((z @ mode.theta[:width]).std()), 1e-3)
-    facts = {"model": "weibull", "form": "linear", "strategy": strategy, "risk_sd": risk_sd}
-    # With run-outs alone there is no first failure, but the curve must still extrapolate.
-    first = {} if lives.failures else {"first_failure": 0.0}
-    drawn = replace(drawn, baselines=[replace(drawn.baselines[0], **first)])
-    return AdaptedModel(
+    # One baseline serves all: here the source's strata are a covariate like the others.
+    return LifeModel(
         encoder,
-        mode.theta[:width],
-        None,
-        [replace(family.baselines(no_scores, mode.theta[None, width:])[0], **first)],
-        drawn,
+        curves=ScoreCurves(mode.theta[:width], None, baselines(mode.theta[None]), drawn),
+        tested=TestedConditions.of(frame, lives, source.roles),
         strata_column=source.strata_column,
-        facts=facts,
+        facts=Facts(model="weibull", form="linear", risk_sd=risk_sd),
         roles=source.roles,
-        caveats=[] if alone else [note for note in source.caveats if note.code != "not_validated"],
-        strategy=strategy,
-        source=None if alone else source,
-        offsets=offsets,
         averaged=strategy != "level",
+        input_map=source_score,
     )
 
 

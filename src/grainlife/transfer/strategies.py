@@ -1,55 +1,36 @@
 """Adapt a life model to a new grade, and measure on held-out lives whether that helped."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from grainlife.covariates.encoding import as_frame
-from grainlife.problems import InputError, RowNote, listed, warn
-from grainlife.survival.estimators import Lognormal
-from grainlife.survival.folds import canonical, clear_gain, split_groups
+from grainlife.covariates.encoding import Covariates, as_frame
+from grainlife.problems import InputError, RowNote, listed, notice, silenced, warn
+from grainlife.survival.facts import essential_facts
+from grainlife.survival.folds import canonical, clear_gain, folds_of, run_folds, split_groups
 from grainlife.survival.lives import Lives
-from grainlife.survival.model import Covariates, LifeModel
-from grainlife.survival.parametric.model import ParametricModel
-from grainlife.survival.parametric.passes import PassesModel
+from grainlife.survival.model import LifeModel
+from grainlife.survival.success_run import SuccessRunCurves
 from grainlife.survival.training import Training
 from grainlife.survival.training_rows import frame_for
-from grainlife.survival.validation import Validation, hazard_since_entry, unannounced
+from grainlife.survival.validation import Validation, hazard_since_entry
+from grainlife.transfer.from_lives import FromLives, inherited_caveats, warn_of_other_load_ratio
 from grainlife.transfer.matching import Matching
-from grainlife.transfer.physics import checked, fit_with_physics
 from grainlife.transfer.settings import STRATEGIES, TransferSettings
-from grainlife.transfer.shrinkage import fit_adapted
 from grainlife.transfer.source import SourceRows
 
 NEED_LIVES = ("shrink", "level", "target_only")
+_MATCHING = ("mmd", "coral")
 CAUTIOUS = "shrink"
-"""It doubts both the source and the few new lives, so `auto` keeps it unless clearly beaten."""
+"""It trusts neither the source nor the few new lives fully, so `auto` prefers it."""
 FEWEST_TESTS = 3
 FEWEST_GROUPS_TO_SWITCH = 6
 _FOLDS = 5
 _SWITCH_CONFIDENCE = 0.995
 """One-sided, and strict because five rivals each get a try."""
 _TRIAL_DRAWS = 200
-
-
-@runtime_checkable
-class SelfAdapting(Protocol):
-    """A model that brings its own way to learn from a new grade's lives."""
-
-    def adapt(
-        self,
-        strategy: str,
-        frame: pd.DataFrame,
-        lives: Lives,
-        *,
-        draws: int,
-        rng: np.random.Generator,
-    ) -> LifeModel:
-        """`strategy` is one of `NEED_LIVES`."""
 
 
 @dataclass(frozen=True)
@@ -121,7 +102,7 @@ class Transfer(TransferSettings):
         `untested` rows help to match distributions. Rows marked in `test` are held out in place
         of folds. `source` is needed for "mmd" and "coral".
         """
-        if isinstance(model, PassesModel):
+        if isinstance(model.curves, SuccessRunCurves):
             raise InputError(
                 "None of the source's tests failed, so it has no curve to adapt. Fit the new "
                 "grade's tests alone, with task=fit."
@@ -138,40 +119,28 @@ class Transfer(TransferSettings):
             )
             rows = canonical(rows, Lives(np.zeros(len(rows))))[1]
             matching = Matching(self, model, source, rows, seed, training or Training())
-        run = _Run(self, model, matching, seed)
+        run = _Adapter(self, model, matching, seed)
         if lives is None:
             return run.without_lives(frame)
         return run.with_lives(frame, lives, test, validate)
 
 
-class _Run:
+class _Adapter:
     def __init__(
         self, settings: Transfer, model: LifeModel, matching: Matching | None, seed: int
     ) -> None:
         self.settings, self.model, self.matching, self.seed = settings, model, matching, seed
-        self.obstacle = (
-            matching.obstacle if matching else "the source's rows were not kept (keep_rows=false)"
-        )
-        if self.obstacle and settings.strategy in ("mmd", "coral"):
+        no_rows = "the source's rows were not kept (keep_rows=false)"
+        self.obstacles = {s: matching.obstacle(s) if matching else no_rows for s in _MATCHING}
+        if obstacle := self.obstacles.get(settings.strategy):
             raise InputError(
-                f"transfer={settings.strategy} cannot run: {self.obstacle}. Use another strategy."
+                f"transfer={settings.strategy} cannot run: {obstacle}. Use another strategy."
             )
-        self.available = [s for s in STRATEGIES if not (self.obstacle and s in ("mmd", "coral"))]
+        self.available = [s for s in STRATEGIES if not self.obstacles.get(s)]
+        if matching and self.obstacles["mmd"] == matching.source.refit_obstacle is not None:
+            notice(f"transfer=mmd was not tried: {self.obstacles['mmd']}.", code="mmd_not_tried")
+        self.from_lives = FromLives(model, matching.source if matching else None)
         self._unsupervised = {"source_only": model}
-
-    @cached_property
-    def parametric(self) -> ParametricModel | None:
-        """The source as a life-stress law, if it is one or its rows can be fitted by one."""
-        model, rows = self.model, self.matching.source if self.matching else None
-        if model.alignment or (model.strata_column and not model.roles.series):
-            return None
-        if isinstance(model, ParametricModel):
-            return model
-        if not model.roles.physical or model.strategy or rows is None or not rows.lives.time.all():
-            return None
-        with unannounced():
-            law = Lognormal(draws=200).fit(rows.frame, rows.lives, roles=rows.roles, checks=False)
-        return law if isinstance(law, ParametricModel) else None
 
     def without_lives(self, frame: pd.DataFrame) -> Adaptation:
         strategy = self.settings.strategy
@@ -180,10 +149,10 @@ class _Run:
                 f"transfer={strategy} needs lives. Set data.time, or use transfer=mmd."
             )
         if strategy == "auto":
-            strategy = "source_only" if self.obstacle else "mmd"
-            if self.obstacle:
+            strategy = next(s for s in (*_MATCHING, "source_only") if s in self.available)
+            if strategy == "source_only":
                 warn(
-                    f"The source model is used unchanged, because {self.obstacle}.",
+                    f"The source model is used unchanged, because {self.obstacles['coral']}.",
                     code="source_unchanged",
                 )
         warn(
@@ -194,8 +163,7 @@ class _Run:
         )
         model = self._final(strategy, frame, None)
         caveat = RowNote("not_validated", "not validated: this grade has no test lives")
-        model = replace(model, facts=model.facts | {"caveat": caveat.text})
-        model = replace(model, caveats=[*model.caveats, caveat])
+        model = replace(model, caveats=[*model.caveats, caveat]).with_facts(caveat=caveat.text)
         return Adaptation(model, strategy, matching=self.matching)
 
     def with_lives(
@@ -223,43 +191,29 @@ class _Run:
             validation = self._nested(comparison) if strategy == "auto" else comparison[strategy]
         return Adaptation(model, chosen, validation, comparison, self.matching)
 
-    def _from_lives(
-        self, strategy: str, frame: pd.DataFrame, lives: Lives, draws: int, rng: np.random.Generator
-    ) -> LifeModel:
-        if isinstance(self.model, SelfAdapting):
-            return self.model.adapt(strategy, frame, lives, draws=draws, rng=rng)
-        if self.parametric:
-            return fit_with_physics(strategy, self.parametric, frame, lives, draws=draws, rng=rng)
-        return fit_adapted(strategy, self.model, frame, lives, draws=draws, rng=rng)
-
     def _trial(self, strategy: str, frame: pd.DataFrame, lives: Lives) -> LifeModel:
         if strategy in NEED_LIVES:
             rng = np.random.default_rng(self.seed)
-            with unannounced():
-                return self._from_lives(strategy, frame, lives, _TRIAL_DRAWS, rng)
+            with silenced():
+                return self.from_lives.fit(strategy, frame, lives, _TRIAL_DRAWS, rng, checks=False)
         if strategy not in self._unsupervised:
             assert self.matching is not None
             self._unsupervised[strategy] = self.matching.fit(strategy, final=False)
         return self._unsupervised[strategy]
 
     def _compare(self, frame: pd.DataFrame, lives: Lives) -> dict[str, Validation]:
-        folds = min(lives.groups, _FOLDS)
-        if folds < 2 or len(lives) < FEWEST_TESTS or not lives.time.all():
+        count = min(lives.groups, _FOLDS)
+        if count < 2 or len(lives) < FEWEST_TESTS or not lives.time.all():
             return {}
-        fold_of = split_groups(lives, folds, np.random.default_rng(self.seed))
-        held = [fold_of == fold for fold in np.unique(fold_of)]
-        return {
-            name: Validation(
-                frame,
-                lives,
-                [
-                    (self._trial(name, frame[~out], lives[~out]), np.flatnonzero(out))
-                    for out in held
-                ],
-                logarithmic=True,
+        folds = folds_of(split_groups(lives, count, np.random.default_rng(self.seed)))
+
+        def validation(strategy: str) -> Validation:
+            parts = run_folds(
+                folds, lambda one: self._trial(strategy, frame.iloc[one.train], lives[one.train])
             )
-            for name in self.available
-        }
+            return Validation(frame, lives, parts, logarithmic=True)
+
+        return {strategy: validation(strategy) for strategy in self.available}
 
     def _nested(self, comparison: dict[str, Validation]) -> Validation:
         """Each fold is predicted by the strategy that the other folds alone would have chosen."""
@@ -273,36 +227,34 @@ class _Run:
 
     def _final(self, strategy: str, frame: pd.DataFrame, lives: Lives | None) -> LifeModel:
         rng = np.random.default_rng(self.seed)
+        if strategy != "target_only":
+            warn_of_other_load_ratio(self.model, frame)
         if strategy in NEED_LIVES:
             assert lives is not None
-            adapted = self._from_lives(strategy, frame, lives, self.settings.draws, rng)
-            return (
-                adapted if isinstance(self.model, SelfAdapting) else checked(adapted, frame, lives)
+            return self.from_lives.fit(
+                strategy, frame, lives, self.settings.draws, rng, checks=True
             )
         model = self.model
         if strategy != "source_only":
             assert self.matching is not None
             model = self.matching.fit(strategy, final=True)
             self._warn_of_matching(strategy, self.matching)
-        kept = {key: model.facts[key] for key in ("model", "form", "risk_sd")}
-        caveats = [note for note in model.caveats if note.code != "not_validated"]
-        model = replace(
-            model, facts=kept | {"strategy": strategy}, strategy=strategy, caveats=caveats
-        )
+        facts = essential_facts(model.facts) | {"strategy": strategy}
+        model = replace(model, facts=facts, strategy=strategy, caveats=inherited_caveats(model))
         if not model.has_intervals:
             return model
-        # The mismatch that can be seen, in lives or else between the two readings of the grade.
+        # The mismatch that can be seen, in lives or else between the matched and unmatched model.
         if lives is not None:
             expected = lives.weight @ hazard_since_entry(model, frame, lives, lives.time[:, None])
             mismatch = np.log((lives.weight @ lives.event + 0.5) / (expected[0] + 0.5))
         else:
-            other = "coral" if strategy == "source_only" and not self.obstacle else "source_only"
+            unmatched = strategy == "source_only" and "coral" in self.available
+            other = "coral" if unmatched else "source_only"
             rival = self._trial(other, frame, Lives(np.zeros(len(frame))))
             mismatch = np.mean(model.risk(frame) - rival.risk(frame))
         spread = float(np.hypot(self.settings.doubt, mismatch))
-        draws = len(model.life(frame.iloc[:1], 0.5, draws=True))
-        model = model.widened(spread * rng.standard_normal(draws))
-        return replace(model, facts=model.facts | {"added_doubt": spread})
+        widened = model.widened(spread * rng.standard_normal(model.curves.count))
+        return widened.with_facts(added_doubt=spread)
 
     def _warn_of_matching(self, strategy: str, matching: Matching) -> None:
         if strategy == "mmd" and (guard := matching.autoencoded[2]):

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from grainlife.io.tables.cells import name_key
-from grainlife.io.tables.column_roles import column_roles
 from grainlife.io.tables.covariates import result_columns
+from grainlife.io.tables.data_spec import DataSpec
 from grainlife.io.tables.dates import is_date
 from grainlife.io.tables.events import flagged_failures, named_failures
 from grainlife.io.tables.flags import mentions_run_out
@@ -27,28 +27,30 @@ _BEYOND = r"^(>=?|≥)\s*|\s*\+$"
 """Marks a life as a run-out: >1e7 or 1e7+."""
 
 
-def tested_rows(table: Table, data: Mapping[Any, Any]) -> np.ndarray:
+def tested_rows(table: Table, data: DataSpec) -> np.ndarray:
     """The rows to learn from, as a mask: those with a life, and a count above 0.
 
     The others can be predicted. Give `table.keep(mask)` to `read_lives`.
     """
-    roles = column_roles(data)
-    time = table.column(roles["time"], "data.time")
+    roles = data.columns
+    if "time" not in roles:
+        raise InputError("A fit needs the column of lives. Name it with data.time.")
+    time = data.column(table, "time")
     counted = np.ones(len(table), dtype=bool)
     if "weight" in roles:
-        counted = table.numbers(table.column(roles["weight"], "data.weight"), blank=True) != 0
+        counted = table.numbers(data.column(table, "weight"), blank=True) != 0
     untested = table.blanks(time) & counted
     # A unit that entered service or passed an inspection has a life, though it has not ended.
     for role in ("start", "entry", "last_intact"):
         if role in roles:
-            untested &= table.blanks(table.column(roles[role], f"data.{role}"))
+            untested &= table.blanks(data.column(table, role))
     for name in table.columns if untested.any() else []:
         ran_out = np.zeros(len(table), dtype=bool)
         ran_out[untested] = list(map(mentions_run_out, table.text(name, blank=True)[untested]))
         problem = f"is not a life, yet {name!r} tells of a run-out. Give the time when it stopped."
         table.require(~ran_out, time, problem)
     if "event" in roles:
-        event = table.column(roles["event"], "data.event")
+        event = data.column(table, "event")
         problem = f"is not a life, yet {event!r} is filled. Fill in both, or neither."
         table.require(~untested | table.blanks(event), time, problem)
     if not (counted & ~untested).any():
@@ -65,17 +67,17 @@ def tested_rows(table: Table, data: Mapping[Any, Any]) -> np.ndarray:
     return counted & ~untested
 
 
-def read_lives(table: Table, data: Mapping[Any, Any]) -> Lives:
+def read_lives(table: Table, data: DataSpec) -> Lives:
     """The lives in a table whose every row was tested; see `tested_rows`."""
-    roles = column_roles(data)
-    ages, beyond = _ages(table, roles, data)
+    roles = data.columns
+    ages, beyond = _ages(table, data)
     time, entry, weight = ages["time"], ages.get("entry"), np.ones(len(table))
     table.require(time >= 0, roles["time"], "is not a possible life. Give a time of 0 or more.")
     if entry is not None:
         problem = f"must be 0 or more, and less than the row's {roles['time']}."
         table.require((entry >= 0) & (entry < time), roles["entry"], problem)
     if "weight" in roles:
-        weight = table.numbers(table.column(roles["weight"], "data.weight"))
+        weight = table.numbers(data.column(table, "weight"))
         table.require(weight > 0, roles["weight"], "is not above 0. Correct it or remove the row.")
         if (weight % 1).any():
             notice(
@@ -83,8 +85,8 @@ def read_lives(table: Table, data: Mapping[Any, Any]) -> Lives:
                 code="fractional_weights",
             )
     event = _events(table, data, beyond, weight)
-    if data.get("run_out_at") is not None:
-        event = event & ~_stopped(time, weight, data["run_out_at"])
+    if data.run_out_at is not None:
+        event = event & ~_stopped(time, weight, data.run_out_at)
     last_intact = ages.get("last_intact")
     if last_intact is not None:
         impossible = event & ((last_intact < 0) | (last_intact > time))
@@ -94,17 +96,15 @@ def read_lives(table: Table, data: Mapping[Any, Any]) -> Lives:
     lives = Lives(time, event, entry=entry, weight=weight, group=group, last_intact=last_intact)
     if entry is not None and "id" in roles:
         _check_histories(table, lives, roles)
-    _check_piled_failures(lives, roles, stated=data.get("event") == "none")
+    _check_piled_failures(lives, roles, stated="event" in data.switched_off)
     return lives
 
 
-def _ages(
-    table: Table, roles: Mapping[str, str], data: Mapping[Any, Any]
-) -> tuple[dict[str, np.ndarray], np.ndarray]:
+def _ages(table: Table, data: DataSpec) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """The time, entry and last_intact that are set, and the rows whose time marks a run-out."""
-    column = table.column(roles["time"], "data.time")
+    roles, column = data.columns, data.column(table, "time")
     if "start" in roles:
-        return days_in_service(table, roles, data), table.blanks(column)
+        return days_in_service(table, data), table.blanks(column)
     cells = table.text(column, blank=True)
     if is_date(cells[0]):
         dated = [name for name in table.columns if is_date(table.text(name, blank=True)[0])]
@@ -113,8 +113,8 @@ def _ages(
             f"{table.path}, column {column!r} holds dates. For lives in days, give the column of "
             f"end dates as data.time, and that of start dates as in data.start={start}."
         )
-    ages = {
-        role: table.numbers(table.column(roles[role], f"data.{role}"), blank=role == "last_intact")
+    ages: dict[str, np.ndarray] = {
+        role: table.numbers(data.column(table, role), blank=role == "last_intact")
         for role in ("entry", "last_intact")
         if role in roles
     }
@@ -131,12 +131,10 @@ def _ages(
     return ages, open_ended | np.array([bool(re.search(_BEYOND, cell)) for cell in cells])
 
 
-def _events(
-    table: Table, data: Mapping[Any, Any], beyond: np.ndarray, weight: np.ndarray
-) -> np.ndarray:
-    roles, values = column_roles(data), as_list(data.get("failure_value"))
+def _events(table: Table, data: DataSpec, beyond: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    roles, values = data.columns, as_list(data.failure_value)
     if "event" not in roles:
-        if values and data.get("event") != "none":
+        if values and "event" not in data.switched_off:
             raise InputError("data.failure_value needs data.event, the column that holds it.")
         if (marked := beyond & ~table.blanks(roles["time"])).any():
             notice(
@@ -144,14 +142,14 @@ def _events(
                 code="marked_run_outs",
             )
         free = [name for name in table.columns if name not in map(table.column, roles.values())]
-        for name in result_columns(table, free) if data.get("event") != "none" else []:
+        for name in result_columns(table, free) if "event" not in data.switched_off else []:
             warn(
                 f"data.event is not set, so every plain life counts as a failure, but column "
                 f"{name!r} seems to mark run-outs. If it does, set data.event={name}.",
                 code="event_not_set",
             )
         return ~beyond
-    column = table.column(roles["event"], "data.event")
+    column = data.column(table, "event")
     # A life that marks its own run-out needs no result beside it.
     asked = ~(beyond & table.blanks(column))
     failed = np.zeros(len(table), dtype=bool)

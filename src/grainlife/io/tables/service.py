@@ -1,10 +1,8 @@
 """Lives in days, from the dates on which service began and ended."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
+from grainlife.io.tables.data_spec import DataSpec
 from grainlife.io.tables.dates import ORDERS, possible_orders, readings
 from grainlife.io.tables.table import Table
 from grainlife.problems import InputError, check_choice, listed, notice
@@ -12,28 +10,26 @@ from grainlife.problems import InputError, check_choice, listed, notice
 _DATED_ROLES = ("start", "time", "entry", "last_intact")
 
 
-def days_in_service(
-    table: Table, roles: Mapping[str, str], data: Mapping[Any, Any]
-) -> dict[str, np.ndarray]:
+def days_in_service(table: Table, data: DataSpec) -> dict[str, np.ndarray]:
     """For the roles time, entry and last_intact that are set, the days since `data.start`.
 
     A blank end is `data.as_of`. A blank entry is the start, and a blank inspection NaN.
     """
-    columns = {r: table.column(roles[r], f"data.{r}") for r in _DATED_ROLES if r in roles}
-    order = _date_order(table, list(columns.values()), data.get("date_order"))
+    columns = {r: data.column(table, r) for r in _DATED_ROLES if r in data.columns}
+    order = _date_order(table, list(columns.values()), data.date_order)
     dates = {role: _dates(table, column, order) for role, column in columns.items()}
     start, ongoing = dates.pop("start"), np.isnan(dates["time"])
     table.require(~np.isnan(start), columns["start"], "is not a date. Fill it in.")
     if ongoing.any():
-        if data.get("as_of") is None:
+        if data.as_of is None:
             problem = (
                 "is not a date. If the unit is still in service, give the day up to which the "
                 "table holds, as in data.as_of=2025-12-31."
             )
             table.refuse(ongoing, columns["time"], problem)
-        dates["time"][ongoing] = _as_of(str(data["as_of"]))
+        dates["time"][ongoing] = _as_of(str(data.as_of))
         notice(
-            f"The rows with no {columns['time']!r} are run-outs, in service on {data['as_of']} "
+            f"The rows with no {columns['time']!r} are run-outs, in service on {data.as_of} "
             f"({table.lines(ongoing)}).",
             code="still_in_service",
         )

@@ -4,13 +4,12 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from grainlife.io.tables.column_roles import COLUMN_ROLES, NUMBER_OR_COLUMN, column_roles
 from grainlife.io.tables.covariates import usable_covariates
+from grainlife.io.tables.data_spec import COLUMN_ROLES, NUMBER_OR_COLUMN, DataSpec
 from grainlife.io.tables.life_columns import held_out_rows, read_lives, tested_rows
 from grainlife.io.tables.table import Table, tell_taken
 from grainlife.problems import (
@@ -27,7 +26,6 @@ __all__ = [
     "NUMBER_OR_COLUMN",
     "Specimens",
     "choose_covariates",
-    "column_roles",
     "held_out_rows",
     "read_lives",
     "read_specimens",
@@ -35,10 +33,10 @@ __all__ = [
 ]
 
 
-def choose_covariates(table: Table, data: Mapping[Any, Any]) -> list[str]:
+def choose_covariates(table: Table, data: DataSpec) -> list[str]:
     """The columns of `data.covariates` or, without it, all that can serve and have no role."""
-    roles = {role: table.column(name, f"data.{role}") for role, name in column_roles(data).items()}
-    asked = data.get("covariates")
+    roles = {role: data.column(table, role) for role in data.columns}
+    asked = data.covariates
     if asked is None:
         free = [name for name in table.columns if name not in roles.values()]
         asked = usable_covariates(table, free, roles, _failed_if_known(table, data))
@@ -53,7 +51,7 @@ def choose_covariates(table: Table, data: Mapping[Any, Any]) -> list[str]:
     return names
 
 
-def _failed_if_known(table: Table, data: Mapping[Any, Any]) -> np.ndarray:
+def _failed_if_known(table: Table, data: DataSpec) -> np.ndarray:
     """For each row of the table: 1 if it failed, 0 if it ran out, NaN if it was not tested."""
     failed = np.full(len(table), np.nan)
     # The caller reads the lives itself, and hears then what there is to say about them.
@@ -108,14 +106,12 @@ class Specimens:
 
 
 def read_specimens(
-    table: Table, data: Mapping[Any, Any], covariates: pd.DataFrame, strata: str | None
+    table: Table, data: DataSpec, covariates: pd.DataFrame, strata: str | None
 ) -> Specimens:
     """Apply `data.missing` to the covariates, and add the strata under the name `strata`."""
-    roles = {role: table.column(name, f"data.{role}") for role, name in column_roles(data).items()}
+    roles = {role: data.column(table, role) for role in data.columns}
     blank = covariates.isna().to_numpy()
-    rule = check_choice(
-        "data.missing", data.get("missing") or "impute", ("impute", "error", "drop")
-    )
+    rule = check_choice("data.missing", data.missing or "impute", ("impute", "error", "drop"))
     if rule == "error" and blank.any():
         column = int(np.argmax(blank.any(axis=0)))
         name = covariates.attrs.get("sources", covariates.columns)[column]
@@ -135,13 +131,11 @@ def read_specimens(
     return Specimens(table, covariates, roles, usable)
 
 
-def _check_temperature_unit(
-    table: Table, roles: Mapping[str, str], data: Mapping[Any, Any]
-) -> None:
+def _check_temperature_unit(table: Table, roles: Mapping[str, str], data: DataSpec) -> None:
     """A row of units must not contradict `data.temperature_unit`."""
     written = table.unit(roles["temperature"]) if "temperature" in roles else None
     unit = re.sub(r"^(IN |DEG\.?|[°º ])+", "", (written or "").upper())
-    if unit in ("C", "K", "F") and unit != str(data.get("temperature_unit") or "C").upper():
+    if unit in ("C", "K", "F") and unit != str(data.temperature_unit or "C").upper():
         raise InputError(
             f"{table.path} gives column {roles['temperature']!r} in {written}. "
             f"Set data.temperature_unit={unit}."

@@ -16,17 +16,17 @@ from grainlife.pipeline.networks.design import Design, takes_images
 from grainlife.pipeline.networks.ensemble import Networks
 from grainlife.pipeline.networks.scoring import with_scores, without_frozen_features
 from grainlife.pipeline.networks.tiles import Tiles, cut_tiles
-from grainlife.pipeline.reading import Reading
+from grainlife.pipeline.reading import TableData
 from grainlife.pipeline.settings import FitSettings
-from grainlife.pipeline.training import Trained, linear_rival, watched
+from grainlife.pipeline.training import Trained, linear_rival, monitored_training
 from grainlife.problems import InputError, check_count, notice, warn
 from grainlife.runtime.monitor import Monitor
-from grainlife.survival import CoxMLP, LifeModel, Lives, Training, Validation, Weibull
+from grainlife.survival import CoxMLP, LifeModel, Training, Validation, Weibull
 from grainlife.survival.estimators import Estimator, LifeEstimator, NeuralEstimator
-from grainlife.survival.folds import assign_folds
+from grainlife.survival.folds import Fold, assign_folds, folds_of, run_folds
 from grainlife.survival.metrics.ranking import harrell
 from grainlife.survival.training_rows import LifeTests, TrainingRows, checked_rows
-from grainlife.survival.validation import mean_of_known, unannounced
+from grainlife.survival.validation import mean_of_known
 
 _LIKELIHOODS = {"weibull": "weibull", "lognormal": "lognormal", "sn_curve": "lognormal"}
 """By model. The other models' networks train on Cox's."""
@@ -38,7 +38,7 @@ _L1_TIMES_ROOT_ROWS = 0.06
 class WithNetwork:
     """`reading` has the networks' score as a column, and `estimator` was fitted on that."""
 
-    reading: Reading
+    reading: TableData
     trained: Trained
     estimator: LifeEstimator
     state: dict[str, Any]
@@ -70,7 +70,7 @@ class _Judged:
 class _Fitting:
     """What every part shares. `tiles` has a row for each of the reading's tests."""
 
-    reading: Reading
+    reading: TableData
     plan: Plan
     tiles: Tiles | None
     head: LifeEstimator
@@ -87,7 +87,7 @@ class _Fitting:
         strata = reading.specimens.roles.get("strata")
         seen = network_rows(reading, tests, pictures=self.tiles is not None)
         networks, scores = cross_fit(self.plan, seen, self._tiles_of(rows), training)
-        model = (_with_intervals(self.head) if final else replace(self.head, draws=0)).fit(
+        model = (_with_intervals(self.head) if final else self.head.changed(draws=0)).fit(
             tests.frame if networks.idle else tests.frame.assign(**{SCORE: scores}),
             tests.lives,
             strata=strata,
@@ -125,7 +125,7 @@ def _with_intervals(head: LifeEstimator) -> LifeEstimator:
     return head
 
 
-def network_rows(reading: Reading, tests: LifeTests, *, pictures: bool) -> TrainingRows:
+def network_rows(reading: TableData, tests: LifeTests, *, pictures: bool) -> TrainingRows:
     """What a network learns from, in the order given. One that reads pictures gets no features."""
     roles = replace(reading.roles, blocks={}) if pictures else reading.roles
     column = reading.specimens.roles.get("strata") or roles.series
@@ -135,10 +135,10 @@ def network_rows(reading: Reading, tests: LifeTests, *, pictures: bool) -> Train
     return TrainingRows(frame, lives, encoder, roles, column, labels)
 
 
-def train_with_network(frozen: Reading, settings: FitSettings, monitor: Monitor) -> WithNetwork:
+def train_with_network(frozen: TableData, settings: FitSettings, monitor: Monitor) -> WithNetwork:
     """`frozen` is the table as any fit reads it."""
     assert frozen.tested is not None
-    estimator = _estimator(settings.estimator, frozen.tested.tests.lives)
+    estimator = settings.estimator
     plan, pictures = _plan(frozen, settings, estimator)
     tiles = None
     if pictures:
@@ -176,8 +176,8 @@ def train_with_network(frozen: Reading, settings: FitSettings, monitor: Monitor)
     metrics |= _learnt_layer(final.networks)
     _tell(final)
     state = final.networks.state() | {"frozen_features": not alone}
-    facts = final.model.facts | {"choice": _in_words(final.networks, metrics)}
-    trained = Trained(replace(final.model, facts=facts), held_out, linear)
+    model = final.model.with_facts(choice=_in_words(final.networks, metrics))
+    trained = Trained(model, held_out, linear)
     return WithNetwork(reading, trained, head, state, plan.own_class, metrics)
 
 
@@ -187,35 +187,24 @@ def _fit_parts(
     """The final fit, and each fit that is judged, with the rows that it never saw."""
     lives = fitting.tests.lives
     rng = np.random.default_rng(settings.seed)
-    folds = None if test.any() else assign_folds(lives, settings.folds, rng)
-    count = 0 if folds is None else int(folds.max()) + 1
+    fold_of_row = None if test.any() else assign_folds(lives, settings.folds, rng)
+    folds = [] if fold_of_row is None else folds_of(fold_of_row)
     with monitor.progress("Training") as progress:
-        training = watched(settings, monitor, progress, 0, count + 1)
-        final = fitting.fit(np.flatnonzero(~test), training, final=True)
-        judges = [fitting.judge(final, np.flatnonzero(test))] if test.any() else []
-        for fold in range(count):
-            training = watched(settings, monitor, progress, fold + 1, count + 1)
-            try:
-                with unannounced():
-                    part = fitting.fit(np.flatnonzero(folds != fold), training, final=False)
-            except InputError as error:
-                raise InputError(
-                    f"Without fold {fold + 1} of the cross-validation: {error}"
-                ) from error
-            judges.append(fitting.judge(part, np.flatnonzero(folds == fold)))
-    return final, judges
+
+        def fit(part: int, rows: np.ndarray) -> _Part:
+            training = monitored_training(settings, monitor, progress, part, len(folds) + 1)
+            return fitting.fit(rows, training, final=not part)
+
+        def fit_and_judge(fold: Fold) -> _Judged:
+            return fitting.judge(fit(fold.number + 1, fold.train), fold.test)
+
+        final = fit(0, np.flatnonzero(~test))
+        if test.any():
+            return final, [fitting.judge(final, np.flatnonzero(test))]
+        return final, [judged for judged, _ in run_folds(folds, fit_and_judge)]
 
 
-def _estimator(given: LifeEstimator, lives: Lives) -> LifeEstimator:
-    """model=auto means the Cox MLP, or a Weibull where failures were found at inspections."""
-    if given.name != "auto":
-        return given
-    if lives.inspected.any():
-        return Weibull(draws=given.draws, hidden=CoxMLP.hidden)
-    return CoxMLP(draws=given.draws)
-
-
-def _plan(reading: Reading, settings: FitSettings, estimator: Any) -> tuple[Plan, bool]:
+def _plan(reading: TableData, settings: FitSettings, estimator: Any) -> tuple[Plan, bool]:
     """How to build and train each network, and whether it reads pictures."""
     assert settings.network is not None and reading.tested is not None
     if SCORE in reading.specimens.frame:
@@ -257,7 +246,7 @@ def _plan(reading: Reading, settings: FitSettings, estimator: Any) -> tuple[Plan
     return plan, pictures
 
 
-def _reads_pictures(design: Design, own_class: Any, reading: Reading) -> bool:
+def _reads_pictures(design: Design, own_class: Any, reading: TableData) -> bool:
     assert reading.tested is not None
     encoder = network_rows(reading, reading.tested.training, pictures=False).encoder
     columns = int((~encoder.physical).sum())

@@ -10,12 +10,12 @@ import numpy as np
 from grainlife.pipeline.networks import SCORE
 from grainlife.pipeline.networks.ensemble import Networks
 from grainlife.pipeline.networks.tiles import Tiles, cut_tiles
-from grainlife.pipeline.reading import Reading
+from grainlife.pipeline.reading import TableData
 from grainlife.problems import InputError
 from grainlife.runtime.monitor import Monitor
 
 
-def without_frozen_features(reading: Reading) -> Reading:
+def without_frozen_features(reading: TableData) -> TableData:
     specimens, tested = copy.copy(reading.specimens), reading.tested
     frozen, specimens.image_columns = specimens.image_columns, []
     specimens.frame = specimens.frame.drop(columns=frozen)
@@ -28,8 +28,8 @@ def without_frozen_features(reading: Reading) -> Reading:
 
 
 def with_scores(
-    reading: Reading, networks: Networks, tiles: Tiles | None, of_tests: np.ndarray | None = None
-) -> Reading:
+    reading: TableData, networks: Networks, tiles: Tiles | None, of_tests: np.ndarray | None = None
+) -> TableData:
     """With a column of scores. `of_tests` are other scores, for the rows that have lives."""
     if networks.idle:
         return reading
@@ -46,8 +46,11 @@ def with_scores(
 
 
 def scored_by_stored(
-    reading: Reading, state: dict[str, Any], own_class: Callable[..., Any] | None, monitor: Monitor
-) -> Reading:
+    reading: TableData,
+    state: dict[str, Any],
+    own_class: Callable[..., Any] | None,
+    monitor: Monitor,
+) -> TableData:
     """New rows, with the score of a checkpoint's networks."""
     try:
         networks, keep_frozen = Networks.restored(state, own_class), state["frozen_features"]

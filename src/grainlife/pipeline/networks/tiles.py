@@ -11,7 +11,7 @@ import numpy as np
 from grainlife.io.images.rows import Source
 from grainlife.io.tables.specimens import Specimens
 from grainlife.pipeline.images.features import ImageFeatures, spread
-from grainlife.pipeline.reading import Reading
+from grainlife.pipeline.reading import TableData
 from grainlife.problems import InputError
 from grainlife.runtime.monitor import Monitor
 
@@ -35,7 +35,7 @@ class Tiles:
 
 
 def cut_tiles(
-    reading: Reading,
+    reading: TableData,
     *,
     side: int,
     count: int,

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grainlife.problems import InputError
-from grainlife.survival.distributions import Distribution
+from grainlife.survival.distributions import SmoothDistribution
 from grainlife.survival.lives import Lives
 
 
@@ -36,7 +36,7 @@ def _centred_logs(times: np.ndarray, centre: float) -> np.ndarray:
 class CensoredLikelihood:
     """Scores have shape (..., rows). Shapes are of that shape too, or of (..., 1)."""
 
-    def __init__(self, lives: Lives, distribution: Distribution, centre: float) -> None:
+    def __init__(self, lives: Lives, distribution: SmoothDistribution, centre: float) -> None:
         if (lives.event & (lives.time == 0)).any():
             raise InputError(
                 f"A {distribution.name} life cannot end at time 0. Give such failures their true "

@@ -1,23 +1,22 @@
 """From training rows to a Weibull or lognormal model."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from grainlife.covariates.columns import Category, floats, level_codes
+from grainlife.covariates.columns import Category, level_codes
 from grainlife.problems import listed, notice, warn
-from grainlife.survival.baselines import Baseline, LognormalBaseline, WeibullBaseline
 from grainlife.survival.coefficients import NORMAL_95, ratio_facts
+from grainlife.survival.curves import rows_by_code
 from grainlife.survival.distributions import DISTRIBUTIONS
-from grainlife.survival.model import rows_by_code
+from grainlife.survival.facts import Facts
+from grainlife.survival.model import LifeModel
 from grainlife.survival.newton import positive_definite
-from grainlife.survival.parametric.curve import Curve, Posterior, drawn_curve, settle
-from grainlife.survival.parametric.model import ParametricModel
+from grainlife.survival.parametric.curves import LocationScaleCurves
+from grainlife.survival.parametric.posterior import Posterior, estimate_and_draws, find_posterior
 from grainlife.survival.parametric.regression import Prior, Regression
-from grainlife.survival.parametric.series import settle_series
+from grainlife.survival.parametric.series import series_posteriors
 from grainlife.survival.training_rows import TrainingRows
-from grainlife.survival.uncertainty import Draws, Waves
 
 _DRAWS_FOR_A_CURVE_ALONE = 200
 _SMALL_TABLE_ROWS, _FEW_SERIES = 2000, 20
@@ -82,7 +81,7 @@ def fit_parametric(
     draws: int,
     shrink: bool = True,
     averaged: bool = False,
-) -> ParametricModel:
+) -> LifeModel:
     """Level, stress and temperature have flat priors; the other effects too without `shrink`.
 
     With `averaged`, curves allow for doubt about the parameters.
@@ -93,21 +92,19 @@ def fit_parametric(
     posteriors: list[Posterior] = []
     if len(rows.labels) > 1:
         own_slopes = 1 + np.flatnonzero(physical & bool(rows.roles.series))
-        posteriors, borrowed = settle_series(regression, prior, own_slopes)
+        posteriors, borrowed = series_posteriors(regression, prior, own_slopes)
         if borrowed:
             notice(
                 f"In {listed(rows.labels[k] for k in borrowed)}, failures are too few for a curve "
                 "of its own. The others' slopes and scatter served as the prior there.",
                 code="series_borrowed",
             )
-    if not posteriors or rows.roles.series:
+    if not posteriors or rows.roles.series:  # one curve through all tests
         options: dict[str, Any] = {"heavy_tailed": shrunk}
         if regression.lives.failures > regression.x.shape[1] - len(shrunk) + 1 and spread:
             # More covariates than failures can fit anything, but the spread of lives limits sigma.
             options["assumed_scatter"] = (np.log(0.7 * spread / regression.distribution.sd), 0.6)
-        posteriors.append(settle(regression, prior, **options))
-    if len(rows.labels) == 1 and rows.roles.series:
-        posteriors *= 2
+        posteriors.append(find_posterior(regression, prior, **options))
     return model_from(rows, posteriors, rng, draws=draws, averaged=averaged)
 
 
@@ -118,54 +115,35 @@ def model_from(
     *,
     draws: int,
     averaged: bool,
-) -> ParametricModel:
-    """`posteriors` has one for each stratum or series and then, with series, a pooled one."""
+) -> LifeModel:
+    """`posteriors` has one for each stratum or series and, after several series, a pooled one."""
+    pooled = bool(rows.roles.series)
+    if pooled and len(rows.labels) == 1:
+        posteriors = [posteriors[0], posteriors[0]]
     count = draws or (_DRAWS_FOR_A_CURVE_ALONE if averaged else 0)
-    curves = [drawn_curve(posterior, count, rng) for posterior in posteriors]
-    if rows.roles.series:
-        values = {name: floats(rows.frame[name]) for name in rows.roles.physical}
-        members = [*rows_by_code(rows.lives.strata).values(), np.arange(len(rows.lives))]
-        curves = [
-            replace(curve, ranges={k: [x[own].min(), x[own].max()] for k, x in values.items()})
-            for curve, own in zip(curves, members, strict=True)
-        ]
-    # The pooled curve speaks for series, and the largest stratum for strata.
-    chief = -1 if rows.roles.series else 0
-    curve, regression = curves[chief], posteriors[chief].regression
-    coefficients, baseline = _in_sigmas(curve, curve.estimate[None], regression)
-    baselines = [baseline] * max(len(rows.labels), 1)
-    if not rows.roles.series:
-        baselines = [_in_sigmas(one, one.estimate[None], regression)[1] for one in curves]
-    drawn = None
-    if draws:
-        drawn_coefficients, drawn_baseline = _in_sigmas(curve, curve.draws, regression)
-        waves = Waves.drawn(coefficients.shape[1], 0, rng)
-        drawn = Draws(waves, drawn_coefficients, np.zeros((draws, 0)), [drawn_baseline])
-    facts = _facts(rows, posteriors, curves, coefficients[0])
-    if not rows.roles.series:
-        facts |= _ratio_facts(rows, posteriors[0], curve)
-    if assumed := sum(curve.scatter_assumed for curve in curves[: max(len(rows.labels), 1)]):
-        where = f" of {assumed} curves" if len(curves) > 1 else ""
+    fits = [estimate_and_draws(posterior, count, rng) for posterior in posteriors]
+    regression = posteriors[0].regression
+    curves = LocationScaleCurves(
+        name=regression.distribution.name,
+        centre=regression.centre,
+        estimates=np.stack([estimate for estimate, _ in fits]),
+        draws=np.stack([drawn for _, drawn in fits]),
+        supports=[posterior.support for posterior in posteriors],
+        scatter_assumed=[bool(posterior.scatter_assumed) for posterior in posteriors],
+        pooled=pooled,
+        draws_in_mean=_averaged_draws(rows),
+    )
+    facts = _facts(rows, posteriors, curves)
+    if not pooled:
+        facts |= _ratio_facts(rows, posteriors[0], *fits[0])
+    if assumed := sum(curves.scatter_assumed[: max(len(rows.labels), 1)]):
+        where = f" of {assumed} curves" if len(posteriors) > 1 else ""
         warn(
             f"The tests cannot measure the scatter{where}, so a wide range is assumed for it. "
             "Go by the intervals' low ends, and test more specimens to failure.",
             code="scatter_assumed",
         )
-    return ParametricModel(
-        encoder=rows.encoder,
-        coefficients=coefficients[0],
-        ensemble=None,
-        baselines=baselines,
-        draws=drawn,
-        strata_column=rows.strata_column,
-        strata=rows.labels,
-        facts=facts,
-        roles=rows.roles,
-        distribution=regression.distribution.name,
-        centre=regression.centre,
-        curves=curves,
-        averaged=_averaged_draws(rows) if averaged else 0,
-    )
+    return LifeModel.of(rows, curves, facts, has_intervals=bool(draws), averaged=averaged)
 
 
 def _averaged_draws(rows: TrainingRows) -> int:
@@ -173,50 +151,38 @@ def _averaged_draws(rows: TrainingRows) -> int:
     return 500 if rows.lives.failures < 100 else 64 if len(rows.labels) < 2 else 100
 
 
-def _in_sigmas(
-    curve: Curve, thetas: np.ndarray, regression: Regression
-) -> tuple[np.ndarray, Baseline]:
-    """Coefficients and a baseline, as z = score + level + shape (log t - centre) has them."""
-    shape = np.exp(-thetas[:, -1].clip(-30, 30))
-    scaled = -thetas[:, :-1] * shape[:, None]
-    kind = WeibullBaseline if regression.distribution.name == "weibull" else LognormalBaseline
-    baseline = kind(curve.first_failure, curve.last_time, scaled[:, 0], shape, regression.centre)
-    return scaled[:, 1:], baseline
-
-
-def _facts(
-    rows: TrainingRows, posteriors: list[Posterior], curves: list[Curve], coefficients: np.ndarray
-) -> dict[str, Any]:
+def _facts(rows: TrainingRows, posteriors: list[Posterior], curves: LocationScaleCurves) -> Facts:
     members = rows_by_code(rows.lives.strata).values()
     x, loss = np.column_stack([np.ones(len(rows.lives)), rows.z]), 0.0
-    for own, posterior, curve in zip(members, posteriors, curves, strict=False):
+    for own, posterior, estimate in zip(members, posteriors, curves.estimates, strict=False):
         tests = posterior.regression.on(x[own], rows.lives[own])
-        loss += float(tests.losses(curve.estimate[:-1], curve.estimate[-1]))
+        loss += float(tests.losses(estimate[:-1], estimate[-1]))
     own_slopes = int(rows.encoder.physical.sum()) if rows.roles.series else 0
-    parameters = float(len(members) * (2 + own_slopes) + len(coefficients) - own_slopes)
-    law = posteriors[0].regression.distribution
+    parameters = float(len(members) * (2 + own_slopes) + rows.z.shape[1] - own_slopes)
     return {
-        "model": law.name,
+        "model": curves.name,
         "form": "linear",
         "penalty": 0.0,
         "prior_sd": None,
-        "risk_sd": float(law.hazard_slope * (rows.z @ coefficients).std()),
+        "risk_sd": float(curves.distribution.hazard_slope * (rows.z @ curves.coefficients).std()),
         "log_likelihood": -loss,
         "non_zero": parameters,
         "aic": 2 * (loss + parameters),
     }
 
 
-def _ratio_facts(rows: TrainingRows, posterior: Posterior, curve: Curve) -> dict[str, Any]:
+def _ratio_facts(
+    rows: TrainingRows, posterior: Posterior, theta: np.ndarray, draws: np.ndarray
+) -> Facts:
     """Effects on the log hazard, with errors from the curvature or, with groups, from the draws."""
-    regression, theta = posterior.regression, curve.estimate
+    regression = posterior.regression
     scale = -regression.distribution.hazard_slope * np.exp(-theta[-1])
     values = scale * theta[1:-1]
     hessian = regression.posterior(theta, posterior.prior)[2]
     jacobian = np.column_stack([0 * values, scale * np.eye(len(values)), -values])
     errors = np.sqrt(np.diag(jacobian @ np.linalg.solve(positive_definite(hessian), jacobian.T)))
-    if regression.lives.grouped and len(curve.draws):
-        drawn = scale * curve.draws[:, 1:-1] * np.exp(theta[-1] - curve.draws[:, -1:].clip(-30, 30))
+    if regression.lives.grouped and len(draws):
+        drawn = scale * draws[:, 1:-1] * np.exp(theta[-1] - draws[:, -1:].clip(-30, 30))
         low, high = np.quantile(drawn, [0.025, 0.975], axis=0)
         errors = np.maximum(errors, (high - low) / (2 * NORMAL_95))
     return ratio_facts(values, errors, NORMAL_95, rows.encoder)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from grainlife.survival.distributions import Distribution
+from grainlife.survival.distributions import SmoothDistribution
 from grainlife.survival.likelihoods.censored import CensoredLikelihood
 from grainlife.survival.likelihoods.family import Derivatives
 from grainlife.survival.lives import Lives
@@ -59,7 +59,7 @@ class Regression:
     """One curve's tests. The first column of the design `x` is 1."""
 
     def __init__(
-        self, x: np.ndarray, lives: Lives, distribution: Distribution, centre: float
+        self, x: np.ndarray, lives: Lives, distribution: SmoothDistribution, centre: float
     ) -> None:
         self.x, self.lives, self.distribution, self.centre = x, lives, distribution, centre
         self.likelihood = CensoredLikelihood(lives, distribution, centre)

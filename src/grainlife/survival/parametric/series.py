@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from grainlife.survival.model import rows_by_code
-from grainlife.survival.parametric.curve import Posterior, settle
+from grainlife.survival.curves import rows_by_code
+from grainlife.survival.parametric.posterior import Posterior, find_posterior
 from grainlife.survival.parametric.regression import FAINT, Prior, Regression
 
 _SLOPE_SPREAD = 0.4
@@ -14,7 +14,7 @@ _LOG_SIGMA_SPREAD = 0.6
 _PASSES = 3
 
 
-def settle_series(
+def series_posteriors(
     whole: Regression, prior: Prior, own_slopes: np.ndarray
 ) -> tuple[list[Posterior], list[int]]:
     """A posterior for each stratum of the lives, and the strata that had to borrow.
@@ -35,7 +35,7 @@ def settle_series(
     shared = np.setdiff1d(np.arange(whole.x.shape[1]), own)
     if any(np.ptp(part.x[:, shared], axis=0).any() for part in parts):
         priors = _with_shared_effects(parts, priors, shared)
-    return [settle(*pair) for pair in zip(parts, priors, strict=True)], thin if lent else []
+    return [find_posterior(*pair) for pair in zip(parts, priors, strict=True)], thin if lent else []
 
 
 def _determines(part: Regression, own: np.ndarray) -> bool:
@@ -93,7 +93,7 @@ def _with_shared_effects(
             if not part.lives.failures or not np.ptp(part.x[:, shared], axis=0).any():
                 continue
             prior = from_others(k)
-            mode = settle(part, prior).mode
+            mode = find_posterior(part, prior).mode
             marginal = np.linalg.inv(np.linalg.inv(mode.hessian[:-1, :-1])[block])
             values, vectors = np.linalg.eigh(marginal - prior.precision[block])
             added = (vectors * np.maximum(values, 0)) @ vectors.T

@@ -1,6 +1,6 @@
-"""One fitted life-stress curve, and the conditions for which its tests can speak."""
+"""The posterior of one life-stress curve, and the conditions for which its tests can speak."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -40,28 +40,13 @@ class Support:
             axis=1
         )
 
-    def only_bounded(self, x: np.ndarray) -> np.ndarray:
+    def lower_bound_only(self, x: np.ndarray) -> np.ndarray:
         return (x @ self.passed > 1e-5).any(axis=1)
 
 
 @dataclass(frozen=True)
-class Curve:
-    estimate: np.ndarray
-    """Beta, then log sigma."""
-    draws: np.ndarray
-    """Shape (draws, parameters), nearly in order of B10 life."""
-    support: Support
-    first_failure: float
-    last_time: float
-    scatter_assumed: bool
-    """The tests cannot measure the scatter, so its prior stands in."""
-    ranges: dict[str, list[float]] = field(default_factory=dict)
-    """Of a series: its least and greatest stress and temperature."""
-
-
-@dataclass(frozen=True)
 class Posterior:
-    """All that is settled before drawing."""
+    """All that is known of one curve before its draws are made."""
 
     regression: Regression
     prior: Prior
@@ -125,7 +110,7 @@ def _supported(regression: Regression, prior: Prior) -> tuple[Regression, Suppor
     return regression.on(regression.x[rows], changed), support
 
 
-def settle(
+def find_posterior(
     regression: Regression,
     prior: Prior,
     *,
@@ -149,20 +134,20 @@ def settle(
     # Late entrants fit ever wider scatter and shorter lives almost as well, without limit.
     late = bool(lives.entry.min() > 0)
     if enough and not late:
-        settled, mode = _centre(regression, prior, heavy_tailed)
+        fitted_prior, mode = _centre(regression, prior, heavy_tailed)
         measured = mode.converged and np.linalg.inv(mode.hessian)[-1, -1] < 1.5**2
         if (
             measured
             and mode.theta[-1] > np.log(2e-3)
-            and not _one_life_fits(regression, settled, mode)
+            and not _one_life_fits(regression, fitted_prior, mode)
         ):
-            return Posterior(regression, settled, mode, support, False, uninformed)
+            return Posterior(regression, fitted_prior, mode, support, False, uninformed)
     prior = replace(prior, log_sigma=assumed_scatter[0], log_sigma_sd=assumed_scatter[1])
     if late:
         prior = _near_the_lives_seen(regression, prior)
-    settled, mode = _centre(regression, prior, heavy_tailed)
+    fitted_prior, mode = _centre(regression, prior, heavy_tailed)
     measured = enough and late and np.linalg.inv(mode.hessian)[-1, -1] < 0.3**2
-    return Posterior(regression, settled, mode, support, not measured, uninformed)
+    return Posterior(regression, fitted_prior, mode, support, not measured, uninformed)
 
 
 def _near_the_lives_seen(regression: Regression, prior: Prior) -> Prior:
@@ -189,24 +174,26 @@ def _centre(
 ) -> tuple[Prior, Minimum]:
     flat = prior.flat_columns
     fitted = float(np.linalg.matrix_rank(regression.x[:, flat])) if flat.any() else 0.0
-    mode, settled = regression.mode(prior, fitted=fitted), prior
+    mode, fitted_prior = regression.mode(prior, fitted=fitted), prior
     for _ in range(0 if flat.all() else 20):
         before = mode.theta
-        fitted = float(fitted_shares(mode, settled).sum())
+        fitted = float(fitted_shares(mode, fitted_prior).sum())
         if heavy_tailed is not None and len(heavy_tailed):
             # A t prior is a normal one whose variance follows the coefficient's own size.
             variance = np.diag(np.linalg.inv(mode.hessian[:-1, :-1]))
             size = ((mode.theta[:-1] - prior.mean) ** 2 + variance)[heavy_tailed]
             scale = _TAIL_DEGREES / np.diag(prior.precision)[heavy_tailed]
             precision = (_TAIL_DEGREES + 1) / (scale + size)
-            settled = prior.with_columns(heavy_tailed, prior.mean[heavy_tailed], precision)
-        mode = regression.mode(settled, before, fitted=fitted)
+            fitted_prior = prior.with_columns(heavy_tailed, prior.mean[heavy_tailed], precision)
+        mode = regression.mode(fitted_prior, before, fitted=fitted)
         if np.abs(mode.theta - before).max() < 3e-3:
             break
-    return settled, mode
+    return fitted_prior, mode
 
 
-def drawn_curve(posterior: Posterior, draws: int, rng: np.random.Generator) -> Curve:
+def estimate_and_draws(
+    posterior: Posterior, draws: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
     """The estimate is that of maximum likelihood where all priors are flat and a maximum exists."""
     regression, prior, mode = posterior.regression, posterior.prior, posterior.mode
     thetas = posterior_draws(regression, prior, mode, draws, rng) if draws else np.zeros((0, 0))
@@ -216,12 +203,4 @@ def drawn_curve(posterior: Posterior, draws: int, rng: np.random.Generator) -> C
     elif not (posterior.scatter_assumed or prior.correction):
         shrunk = float(fitted_shares(mode, prior)[~prior.flat_columns].sum())
         best = regression.mode(prior, mode.theta, fitted=shrunk, tolerance=_TOLERANCE)
-    lives = regression.lives
-    return Curve(
-        estimate=np.median(thetas, axis=0) if prior.correction else (best or mode).theta,
-        draws=thetas,
-        support=posterior.support,
-        first_failure=float(lives.time[lives.event].min(initial=np.inf)),
-        last_time=float(lives.time.max()),
-        scatter_assumed=posterior.scatter_assumed,
-    )
+    return np.median(thetas, axis=0) if prior.correction else (best or mode).theta, thetas

@@ -1,42 +1,12 @@
-"""What a designer takes from a curve: its strengths, and where one more test is best spent."""
+"""Where one more test is best spent."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from grainlife.fatigue import predictive
-from grainlife.fatigue.curve import Curves, logistic
-from grainlife.survival.intervals import Bounds, quantile_bounds
+from grainlife.fatigue.knee_law import KneeLaw, logistic
 
 _CANDIDATES, _OUTCOMES = 25, 16
-
-
-@dataclass(frozen=True)
-class SpecimenCurves:
-    """The drawn curves of one kind of specimen.
-
-    Args:
-        parameters: shape (5, draws).
-        origins: the log10 stress from which each curve measures, shape (draws,) or (1,).
-    """
-
-    parameters: np.ndarray
-    origins: np.ndarray
-
-    @property
-    def curves(self) -> Curves:
-        return Curves.of(self.parameters.astype(float))
-
-    def strength(self, cycles: np.ndarray, failed: float) -> np.ndarray:
-        """The stress at which one more specimen has that chance to fail by each of `cycles`."""
-        log_cycles = np.log10(cycles)[:, None]
-        return 10 ** predictive.log_strength(self.curves, self.origins, log_cycles, failed)
-
-    def strength_bounds(self, cycles: np.ndarray, failed: float, level: float) -> Bounds:
-        """On the stress at which that share of all specimens fails by each of `cycles`."""
-        drawn = self.origins + self.curves.log_strength(np.log10(cycles)[:, None], failed)
-        low, high = quantile_bounds(drawn.T, level)
-        return Bounds(10**low, 10**high)
 
 
 @dataclass(frozen=True)
@@ -57,10 +27,11 @@ class NextTest:
 
 
 def next_test(
-    specimen: SpecimenCurves,
+    curves: KneeLaw,
+    origins: np.ndarray,
     *,
     life: float,
-    failed: float,
+    failure_probability: float,
     level: float,
     stop_at: float,
     highest: float,
@@ -68,15 +39,16 @@ def next_test(
     """Weigh the drawn curves by every outcome that each candidate stress could have.
 
     Args:
-        specimen: the curves so far.
-        life, failed: the design strength is the stress at which that share fails by that life.
+        curves: the draws so far, of one kind of specimen.
+        origins: the log10 stress from which each measures, shape (draws,) or (1,).
+        life, failure_probability: which define the design strength.
         level: of its interval.
         stop_at: when the test would be stopped.
         highest: the highest stress tested so far. A higher one might yield the specimen, so it is
             advised only where even that is unlikely to fail it.
     """
-    curves, origins, log_stop = specimen.curves, specimen.origins, np.log10(stop_at)
-    target = origins + curves.log_strength(np.log10(life), failed)
+    log_stop = np.log10(stop_at)
+    target = origins + curves.log_strength(np.log10(life), failure_probability)
     least, even = np.quantile(origins + curves.log_strength(log_stop, 0.5), [0.05, 0.75])
     candidates = np.linspace(least, max(np.log10(highest), even), _CANDIDATES)
     # An outcome is a failure between two of these lives, or a run-out.
@@ -87,8 +59,10 @@ def next_test(
     chances = np.diff(failing, axis=1, prepend=0, append=1).clip(1e-30)
 
     # The variance explained is far steadier than a weighted quantile, so it makes the choice.
-    tamed = target.clip(*np.quantile(target, [0.01, 0.99]))
-    best = np.argmax(((chances @ (tamed - tamed.mean())) ** 2 / chances.sum(axis=2)).sum(axis=1))
+    clipped = target.clip(*np.quantile(target, [0.01, 0.99]))
+    best = np.argmax(
+        ((chances @ (clipped - clipped.mean())) ** 2 / chances.sum(axis=2)).sum(axis=1)
+    )
     order = np.argsort(target)
     width_now = _widths(target[order], np.ones((1, len(target))), level)[0]
     width_after = chances[best].mean(axis=1) @ _widths(

@@ -19,13 +19,6 @@ PARAMETERS = ("level", "log_exponent", "log_scatter", "knee", "logit_tail")
 LEVEL, LOG_EXPONENT, LOG_SCATTER, KNEE, LOGIT_TAIL = range(len(PARAMETERS))
 KNEE_WIDTH = 0.25
 """The decades of life over which the curve bends."""
-SD_PER_SCATTER = np.pi / np.sqrt(3)
-"""The standard deviation of the standard logistic distribution."""
-
-
-def softplus(values: np.ndarray) -> np.ndarray:
-    """log(1 + exp(values)), several times faster than `np.logaddexp`."""
-    return np.maximum(values, 0) + np.log1p(np.exp(-np.minimum(np.abs(values), 70)))
 
 
 def logistic(values: np.ndarray) -> np.ndarray:
@@ -34,7 +27,7 @@ def logistic(values: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Curves:
+class KneeLaw:
     """Any number of curves. The fields broadcast with each other and with the arguments.
 
     Args:
@@ -44,7 +37,7 @@ class Curves:
         knee: log10 of the life at the knee.
         tail: the slope of the S-N diagram after the knee over that before; 0 is a fatigue limit.
 
-    >>> curve = Curves(level=5.0, exponent=3.0, scatter=0.1, knee=12.0, tail=0.2)
+    >>> curve = KneeLaw(level=5.0, exponent=3.0, scatter=0.1, knee=12.0, tail=0.2)
     >>> round(float(10 ** curve.log_life(np.log10(0.5), 0.5)), -4)
     800000.0
     """
@@ -56,7 +49,7 @@ class Curves:
     tail: np.ndarray
 
     @classmethod
-    def of(cls, parameters: np.ndarray) -> "Curves":
+    def of(cls, parameters: np.ndarray) -> "KneeLaw":
         """From unconstrained parameters along the first axis."""
         return cls(
             level=parameters[LEVEL],
@@ -65,6 +58,9 @@ class Curves:
             knee=parameters[KNEE],
             tail=logistic(parameters[LOGIT_TAIL].clip(-8, 12)),
         )
+
+    def __getitem__(self, places: np.ndarray) -> "KneeLaw":
+        return KneeLaw(*(values[places] for values in vars(self).values()))
 
     def bend(self, log_cycles: np.ndarray) -> np.ndarray:
         past = log_cycles - self.knee
@@ -80,14 +76,18 @@ class Curves:
         bent_share = (1 + past / np.sqrt(past * past + KNEE_WIDTH**2)) / 2
         return (1 - (1 - self.tail) * bent_share) / self.scatter
 
-    def log_life(self, log_stress: np.ndarray, failed: float | np.ndarray) -> np.ndarray:
-        """log10 of the life by which the share `failed` has failed."""
-        unbent = self.level - self.exponent * log_stress + self.scatter * logit(failed)
+    def log_life(
+        self, log_stress: np.ndarray, failure_probability: float | np.ndarray
+    ) -> np.ndarray:
+        """log10 of the life by which that share has failed."""
+        unbent = self.level - self.exponent * log_stress + self.scatter * logit(failure_probability)
         # `bend` is a hyperbola, so its inverse is the root of a quadratic.
         past, half_drop = unbent - self.knee, (1 - self.tail) / 2
         root = np.sqrt(past * past + self.tail * KNEE_WIDTH**2)
         return self.knee + ((1 - half_drop) * past + half_drop * root) / self.tail
 
-    def log_strength(self, log_cycles: np.ndarray, failed: float) -> np.ndarray:
-        """The log stress at which the share `failed` fails by those cycles."""
-        return (self.level + self.scatter * logit(failed) - self.bend(log_cycles)) / self.exponent
+    def log_strength(self, log_cycles: np.ndarray, failure_probability: float) -> np.ndarray:
+        """The log stress at which that share fails by those cycles."""
+        return (
+            self.level + self.scatter * logit(failure_probability) - self.bend(log_cycles)
+        ) / self.exponent

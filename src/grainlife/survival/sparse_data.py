@@ -8,7 +8,7 @@ from grainlife.survival.training_rows import TrainingRows
 from grainlife.survival.uncertainty import FEW_GROUPS
 
 
-def warn_if_thin(rows: TrainingRows, model: LifeModel) -> None:
+def warn_if_sparse(rows: TrainingRows, model: LifeModel) -> None:
     lives = rows.lives
     if not lives.failures:
         warn(
@@ -37,7 +37,7 @@ def warn_if_thin(rows: TrainingRows, model: LifeModel) -> None:
         )
     if lives.entry.min() > 0:
         effect = "Cox curves are for specimens that have already lasted that long"
-        if model.baselines[0].extrapolates:
+        if model.curves.extrapolates:
             effect = "the share that failed sooner, and with it B10, rests on the assumed shape"
         warn(
             f"No specimen was watched before {lives.entry.min():.6g}, so {effect}.",

@@ -1,0 +1,192 @@
+"""The fitted curves of `model=sn_curve`: from tests, and adapted to a new grade."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from grainlife.fatigue.checks import series_notes, tell_unused_descriptors, warn_of_groups
+from grainlife.fatigue.descriptors import Descriptors
+from grainlife.fatigue.e739 import E739Line
+from grainlife.fatigue.fitting import Archive, DrawnCurves, SeriesFit, fit_series
+from grainlife.fatigue.knee_law import LEVEL, LOG_SCATTER, KneeLaw
+from grainlife.fatigue.population import LEAST_POOLED, PopulationPrior
+from grainlife.fatigue.prior import CurvePrior
+from grainlife.fatigue.series import SeriesTests, log_cycles_of
+from grainlife.problems import RowNote
+from grainlife.survival.curves import EncodedRows, RowSupport, rows_by_code
+from grainlife.survival.distributions import Distribution, Logistic, softplus
+from grainlife.survival.facts import Facts
+from grainlife.survival.model import LifeModel
+from grainlife.survival.self_adapting import SelfAdaptingCurves
+from grainlife.survival.tested import TestedConditions
+from grainlife.survival.training_rows import TrainingRows
+
+SERIES_SHOWN = 4
+"""How many series keep their curves before the tests, for the report."""
+_FEWEST_DRAWS, _FEWEST_AUTO_DRAWS, _MOST_AUTO_DRAWS = 200, 400, 2000
+
+
+@dataclass(frozen=True)
+class CurveSettings:
+    """The keys of `SNCurve` that a fitted model keeps."""
+
+    prior: str
+    survival: float
+    design_life: float
+
+
+def draw_count(asked: int | str, rows: TrainingRows) -> int:
+    """How many curves each series gets. Without intervals their mean is needed, which takes few."""
+    ample = int(np.clip(2e6 / rows.lives.specimens, _FEWEST_AUTO_DRAWS, _MOST_AUTO_DRAWS))
+    if asked == "auto":
+        return ample
+    return max(int(asked) or ample // 2, _FEWEST_DRAWS)
+
+
+@dataclass(frozen=True, kw_only=True)
+class KneeCurves(SelfAdaptingCurves):
+    """S-N curves with a knee. A series that was not fitted is a new member of the population.
+
+    Args:
+        drawn: the curves of each series, then of an untested one.
+        before: the first few series' curves before their tests; None under the weak prior.
+        archive: the prior, population and effects that fine-tuning starts from.
+        e739_lines: the ASTM E739 line of each series that has one.
+        notes: the weaknesses of each series' curve.
+        pooled: whether a population informs each series, besides its own tests.
+        settings: of the fit.
+    """
+
+    drawn: DrawnCurves
+    before: DrawnCurves | None
+    archive: Archive
+    e739_lines: list[E739Line | None]
+    notes: list[list[RowNote]]
+    pooled: bool
+    settings: CurveSettings
+    slope_from_prior = True
+    below_tests = "the prior's knee"
+    longest_life = 1e12  # no test has run so long
+    cells_at_once = 2**17  # so few stay in the processor's cache
+
+    @property
+    def count(self) -> int:
+        return self.drawn.parameters.shape[2]
+
+    @property
+    def distribution(self) -> Distribution:
+        return Logistic()
+
+    @property
+    def unseen_series(self) -> str:
+        return "the curve of an untested series like the others"
+
+    def _law_and_stress(self, rows: EncodedRows) -> tuple[KneeLaw, np.ndarray]:
+        """Both broadcast to (rows, 1, draws). The stress is the law's centred logarithm."""
+        series, places = np.unique(rows.series, return_inverse=True)
+        law = KneeLaw.of(self.drawn.parameters[series].astype(float).transpose(1, 0, 2)[:, :, None])
+        origins = self.drawn.origins(rows.series, rows.without_stress)
+        # Rows of one series share their curves, and the work that depends on life alone.
+        return law[places] if len(series) > 1 else law, (np.log10(rows.stress) - origins).T[:, None]
+
+    def cumulative_hazard(self, rows: EncodedRows, times: np.ndarray) -> np.ndarray:
+        law, stress = self._law_and_stress(rows)
+        hazards = softplus(law.log_odds(stress, log_cycles_of(times)[..., None]))
+        return np.moveaxis(hazards if times.all() else hazards * (times > 0)[..., None], -1, 0)
+
+    def quantile(self, rows: EncodedRows, failure_probability: float) -> np.ndarray:
+        law, stress = self._law_and_stress(rows)
+        return np.exp(np.log(10) * law.log_life(stress, failure_probability)[:, 0].T.clip(max=300))
+
+    def best_fit(self) -> Self:
+        return replace(self, drawn=self.drawn.central())
+
+    def risk(self, rows: EncodedRows) -> np.ndarray:
+        """How much shorter the median life is than the usual one, in units of the usual scatter."""
+        law, stress = self._law_and_stress(rows)
+        scatter = np.exp(np.median(self.drawn.parameters[:-1, LOG_SCATTER]))
+        return (self.archive.population.reference - law.log_life(stress, 0.5)[:, 0, 0]) / scatter
+
+    def widened(self, shifts: np.ndarray) -> Self:
+        """The mean curve spreads too, as a design strength must allow for all uncertainty."""
+        parameters = self.drawn.parameters.copy()
+        # At the median, the log hazard rises by 1 / (2 log 2) for each unit of the log odds.
+        parameters[:, LEVEL] -= 2 * np.log(2) * shifts * np.exp(parameters[:, LOG_SCATTER])
+        return replace(self, drawn=replace(self.drawn, parameters=parameters))
+
+    def support(self, rows: EncodedRows, tested: TestedConditions) -> RowSupport:
+        """Without a population, run-outs place no curve: the prior knows only where people test."""
+        if self.pooled:
+            tested = replace(tested, first_failure=np.zeros_like(tested.first_failure))
+        found = super().support(rows, tested)
+        # A few series do not show how far another may be from them.
+        many_series = self.archive.population.series >= LEAST_POOLED
+        return found._replace(has_interval=found.has_interval | many_series)
+
+    def row_notes(self, rows: EncodedRows) -> Iterator[tuple[int, RowNote]]:
+        for row in np.flatnonzero(rows.series >= 0).tolist():
+            yield from ((row, note) for note in self.notes[rows.series[row]])
+
+    def adapt(
+        self, strategy: str, rows: TrainingRows, draws: int, rng: np.random.Generator
+    ) -> LifeModel:
+        """The population and effects are the prior of "shrink", and "level" keeps its mean shape.
+
+        "target_only" takes only the prior that these curves began with.
+        """
+        start = self.archive.prior if strategy == "target_only" else self.archive
+        count = max(draws, draw_count("auto" if rows.checks else 0, rows))
+        return fit_knee(start, rows, self.settings, count, rng, level_only=strategy == "level")
+
+
+def fit_knee(
+    start: CurvePrior | Archive,
+    rows: TrainingRows,
+    settings: CurveSettings,
+    count: int,
+    rng: np.random.Generator,
+    *,
+    level_only: bool = False,
+) -> LifeModel:
+    """From a prior, or within an archive's population, whose encoder `rows` must then have."""
+    stress, covariates, lives = rows.encoded.stress, rows.encoded.without_stress, rows.lives
+    tests = SeriesTests.of(stress, lives)
+    features = Descriptors.of(rows.frame, tests, rows.roles).features()
+    fit = fit_series(tests, covariates, features, start, count, rng, level_only=level_only)
+    pooled, weak = isinstance(fit.prior, PopulationPrior), settings.prior == "weak"
+    notes: list[list[RowNote]] = [[] for _ in range(tests.count)]
+    if rows.checks:
+        if not weak:
+            tell_unused_descriptors(rows.roles, features)
+        warn_of_groups(lives)
+        notes = series_notes(tests.shifted(covariates @ fit.archive.effects.mean), fit, rows.labels)
+    exact = lives.event & ~lives.inspected
+    failures = (own[exact[own]] for own in rows_by_code(tests.series).values())
+    curves = KneeCurves(
+        drawn=fit.curves,
+        before=_before(fit, rng) if pooled or not (weak or level_only) else None,
+        archive=fit.archive,
+        e739_lines=[E739Line.fit(stress[k], lives.time[k], lives.weight[k]) for k in failures],
+        notes=notes,
+        pooled=pooled,
+        settings=settings,
+    )
+    facts = Facts(model="sn_curve", form=_form(start, settings, pooled), prior=settings.prior)
+    return LifeModel.of(rows, curves, facts, averaged=True)
+
+
+def _form(start: CurvePrior | Archive, settings: CurveSettings, pooled: bool) -> str:
+    if isinstance(start, Archive):
+        return f"a curve with a knee, placed among the source's {start.population.series} series"
+    prior = f"{settings.prior} prior" if settings.prior in ("learnt", "weak") else "prior given"
+    return f"a curve with a knee, under the {prior}{' and the other series' if pooled else ''}"
+
+
+def _before(fit: SeriesFit, rng: np.random.Generator) -> DrawnCurves:
+    shown = np.arange(min(len(fit.curves.centres) - 1, SERIES_SHOWN))
+    prior, count = fit.prior[shown], len(fit.curves.effects)
+    draw = prior.draw_members if isinstance(prior, PopulationPrior) else prior.draw
+    centres, anchors = fit.curves.centres[shown], fit.curves.anchors[shown]
+    return DrawnCurves(draw(count, rng), centres, anchors, fit.curves.effects)
