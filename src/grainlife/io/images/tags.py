@@ -30,13 +30,8 @@ _OLYMPUS_TAG, _TESCAN_TAG = 33560, 50431
 _ODD_TAG = (KeyError, IndexError, TypeError, ValueError, ZeroDivisionError, SyntaxError)
 
 
-def tagged_pixel_size(tiff: TiffFile, number: int = 0) -> float | None:
-    """Micrometres per pixel of the page `number`, if a tag that can be trusted gives them."""
-    return tagged_pixel_sizes(tiff, [number])[0]
-
-
 def tagged_pixel_sizes(tiff: TiffFile, numbers: list[int]) -> list[float | None]:
-    """As `tagged_pixel_size`, for several pages."""
+    """Micrometres per pixel of each page in `numbers`, if a tag that can be trusted gives them."""
     ome: dict[int, float] = {}
     with suppress(*_ODD_TAG):
         ome = _ome_sizes(tiff)
