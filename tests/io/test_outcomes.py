@@ -50,10 +50,7 @@ def test_pass_value_overrides(table, cells, value):
         assert list(read_passes(table("y", cells), "y", pass_value=value)) == [1, 0, 1]
 
 
-def test_blanks_only_where_allowed(table):
-    with pytest.warns(GrainlifeNotice):
-        found = read_passes(table("y", ["pass", "", "fail"]), "y", blank=True)
-    np.testing.assert_array_equal(found, [1, np.nan, 0])
+def test_a_blank_is_refused(table):
     with pytest.raises(InputError, match="line 3"):
         read_passes(table("y", ["pass", "", "fail"]), "y")
 

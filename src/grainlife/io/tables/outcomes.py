@@ -59,27 +59,24 @@ def _counted(table: Table, column: str) -> str:
     return "passes"
 
 
-def read_passes(
-    table: Table, name: object, *, blank: bool = False, pass_value: object = None
-) -> np.ndarray:
-    """A column as 1.0 for a pass, 0.0 for a failure and, if `blank` allows, NaN for no result.
+def read_passes(table: Table, name: object, *, pass_value: object = None) -> np.ndarray:
+    """A column as 1.0 for a pass and 0.0 for a failure. A blank is refused.
 
     Yes and 1 are passes, unless the column's name speaks of failure. `pass_value` overrides that,
     and lets any two labels serve.
     """
     column = table.column(name)
-    empty = table.blanks(column)
-    table.require(~empty | blank, column, "is not a result. Fill it in or remove the row.")
-    cells = table.text(column, blank=True)
+    table.require(~table.blanks(column), column, "is not a result. Fill it in or remove the row.")
+    cells = table.text(column)
     reason = ""
     if pass_value is not None:
-        passed = _equal_to(table, column, pass_value, empty)
+        passed = _equal_to(table, column, pass_value)
     else:
-        flags = table.flags(column, blank=blank)
+        flags = table.flags(column)
         worded = np.isin(flags, ("failed", "lasted"))
         if worded.any():
             table.require(
-                worded | empty,
+                worded,
                 column,
                 "stands among words such as pass and fail, so its meaning is unclear. "
                 "Write all results one way.",
@@ -97,7 +94,7 @@ def read_passes(
         reason = ", since its name speaks of failure" if inverted else ""
     taken = [
         f"{listed(map(repr, sorted(set(cells[rows]))))} as a {meaning}"
-        for rows, meaning in ((passed, "pass"), (~passed & ~empty, "failure"))
+        for rows, meaning in ((passed, "pass"), (~passed, "failure"))
         if rows.any()
     ]
     if taken:
@@ -105,16 +102,15 @@ def read_passes(
             f"In column {column!r}, the run took {' and '.join(taken)}{reason}.",
             code="outcome_read",
         )
-    return np.where(empty, np.nan, passed.astype(float))
+    return passed.astype(float)
 
 
-def _equal_to(table: Table, column: str, value: object, empty: np.ndarray) -> np.ndarray:
+def _equal_to(table: Table, column: str, value: object) -> np.ndarray:
     passed = table.equals(column, str(value))
-    others = ~passed & ~empty
-    if others.any():
-        failure = table.text(column, blank=True)[others][0]
+    if not passed.all():
+        failure = table.text(column)[~passed][0]
         table.require(
-            ~others | table.equals(column, failure),
+            passed | table.equals(column, failure),
             column,
             f"is a third result, beside {str(value)!r} and {failure!r}. Use two values only.",
         )
