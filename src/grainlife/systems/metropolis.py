@@ -107,10 +107,7 @@ def _line(family: int, constants: np.ndarray, point: np.ndarray) -> tuple[float,
     if family == BETA:
         return point[0], 0.0
     if family == NEGATIVE_LOG_GAMMA:
-        if point[0] < -30:
-            return -point[0], 0.0
-        hazard = math.exp(point[0])
-        return -hazard - math.log(-math.expm1(-hazard)), 0.0
+        return -_log_odds_of_hazard(point[0]), 0.0
     if family == DIFFUSE:
         return point[0], point[1]
     if family >= DECLINING:
