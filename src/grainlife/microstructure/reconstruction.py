@@ -1,6 +1,7 @@
 """Make images from autologistic coefficients. Both methods wrap the edges."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,15 @@ from grainlife.microstructure.likelihood import as_binary
 from grainlife.microstructure.neighbourhood import Neighbourhood
 from grainlife.problems import InputError, check_count, check_number
 from grainlife.runtime.compiled import compiled
+
+
+class _Field(NamedTuple):
+    """An image, each pixel's logit given its neighbours, and the coupling of each offset."""
+
+    image: np.ndarray
+    logits: np.ndarray
+    offsets: np.ndarray
+    couplings: np.ndarray
 
 
 def gibbs_sweeps(
@@ -31,15 +41,13 @@ def gibbs_sweeps(
     >>> round(float(image.mean()), 2)  # sigmoid(-2)
     0.12
     """
-    image, couplings, logits = _field(coefficients, neighbourhood, start)
-    if not np.array_equal(couplings, couplings[::-1]):
+    field = _field(coefficients, neighbourhood, start)
+    if not np.array_equal(field.couplings, field.couplings[::-1]):
         raise InputError("Only equal opposite couplings make a field. Set features.tied=true.")
     rng = np.random.default_rng(seed)
     for _ in range(check_count("sweeps", sweeps)):
-        _gibbs_sweep(
-            image, logits, neighbourhood.offsets, couplings, rng.logistic(size=image.shape)
-        )
-        yield image.copy()
+        _gibbs_sweep(field, rng.logistic(size=field.image.shape))
+        yield field.image.copy()
 
 
 def annealing_sweeps(
@@ -67,20 +75,18 @@ def annealing_sweeps(
     >>> int(image.sum())
     8
     """
-    image, couplings, logits = _field(coefficients, neighbourhood, start)
+    field = _field(coefficients, neighbourhood, start)
     hot, cold = (check_number("temperatures", value, 0, strict=True) for value in temperatures)
     rng = np.random.default_rng(seed)
     for temperature in np.geomspace(hot, cold, check_count("sweeps", sweeps)):
-        pairs = rng.integers(image.size, size=(image.size, 2))
-        allowances = temperature * rng.standard_exponential(image.size)
-        _swap_sweep(image, logits, neighbourhood.offsets, couplings, pairs, allowances)
-        yield image.copy()
+        pairs = rng.integers(field.image.size, size=(field.image.size, 2))
+        allowances = temperature * rng.standard_exponential(field.image.size)
+        _swap_sweep(field, pairs, allowances)
+        yield field.image.copy()
 
 
-def _field(
-    coefficients: np.ndarray, neighbourhood: Neighbourhood, start: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A copy of the image, the coupling of each offset, and each pixel's logit."""
+def _field(coefficients: np.ndarray, neighbourhood: Neighbourhood, start: np.ndarray) -> _Field:
+    """The field on a copy of `start`."""
     values = np.asarray(coefficients, dtype=float)
     if values.shape != (neighbourhood.size,) or not np.isfinite(values).all():
         raise InputError(f"Give {neighbourhood.size} finite coefficients, in the order of names.")
@@ -90,7 +96,7 @@ def _field(
     logits = np.full(image.shape, values[0])
     for offset, coupling in zip(neighbourhood.offsets, couplings, strict=True):
         logits += coupling * np.roll(image, -offset, axis=(0, 1))
-    return image, couplings, logits
+    return _Field(image, logits, neighbourhood.offsets, couplings)
 
 
 @compiled
@@ -99,14 +105,8 @@ def _wrapped(place: int, length: int) -> int:
 
 
 @compiled
-def _flip(
-    image: np.ndarray,
-    logits: np.ndarray,
-    offsets: np.ndarray,
-    couplings: np.ndarray,
-    y: int,
-    x: int,
-) -> None:
+def _flip(field: _Field, y: int, x: int) -> None:
+    image, logits, offsets, couplings = field
     image[y, x] = not image[y, x]
     sign = 1.0 if image[y, x] else -1.0
     for j in range(len(offsets)):
@@ -115,29 +115,17 @@ def _flip(
 
 
 @compiled
-def _gibbs_sweep(
-    image: np.ndarray,
-    logits: np.ndarray,
-    offsets: np.ndarray,
-    couplings: np.ndarray,
-    noise: np.ndarray,
-) -> None:
-    for y in range(image.shape[0]):
-        for x in range(image.shape[1]):
-            if image[y, x] != (logits[y, x] > noise[y, x]):
-                _flip(image, logits, offsets, couplings, y, x)
+def _gibbs_sweep(field: _Field, noise: np.ndarray) -> None:
+    for y in range(field.image.shape[0]):
+        for x in range(field.image.shape[1]):
+            if field.image[y, x] != (field.logits[y, x] > noise[y, x]):
+                _flip(field, y, x)
 
 
 @compiled
-def _cost_of_flip(
-    image: np.ndarray,
-    logits: np.ndarray,
-    offsets: np.ndarray,
-    couplings: np.ndarray,
-    y: int,
-    x: int,
-) -> float:
+def _cost_of_flip(field: _Field, y: int, x: int) -> float:
     """The fall in log pseudo-likelihood, at the pixel and at each that has it as a neighbour."""
+    image, logits, offsets, couplings = field
     sign = -1.0 if image[y, x] else 1.0
     cost, ratio = -sign * logits[y, x], 1.0
     for j in range(len(offsets)):
@@ -151,21 +139,15 @@ def _cost_of_flip(
 
 
 @compiled
-def _swap_sweep(
-    image: np.ndarray,
-    logits: np.ndarray,
-    offsets: np.ndarray,
-    couplings: np.ndarray,
-    pairs: np.ndarray,
-    allowances: np.ndarray,
-) -> None:
+def _swap_sweep(field: _Field, pairs: np.ndarray, allowances: np.ndarray) -> None:
+    image = field.image
     for k in range(len(pairs)):
         y, x = divmod(pairs[k, 0], image.shape[1])
         v, u = divmod(pairs[k, 1], image.shape[1])
         if image[y, x] != image[v, u]:
-            cost = _cost_of_flip(image, logits, offsets, couplings, y, x)
-            _flip(image, logits, offsets, couplings, y, x)
-            if cost + _cost_of_flip(image, logits, offsets, couplings, v, u) < allowances[k]:
-                _flip(image, logits, offsets, couplings, v, u)
+            cost = _cost_of_flip(field, y, x)
+            _flip(field, y, x)
+            if cost + _cost_of_flip(field, v, u) < allowances[k]:
+                _flip(field, v, u)
             else:
-                _flip(image, logits, offsets, couplings, y, x)
+                _flip(field, y, x)
