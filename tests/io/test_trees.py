@@ -167,6 +167,7 @@ REFUSALS = [
     (with_ab("{at_least: 3, working: [a, b]}"), "must work is 3"),
     (with_ab("{at_least: 1.5, failed: [a, b]}"), "whole number"),
     (with_ab("{parallel: [a, a, b]}"), "a stands twice"),
+    ("system: g\ngates:\n  - g\ncomponents: [a]", "line 3: g is empty"),
     (with_ab("{series: [a, bb]}"), "line 1: 'bb' is an unknown component.*Did you mean b"),
     (with_ab("\n  series: a, b"), r"Put a list in \[ \]"),
     (with_ab("{series: []}"), "no inputs"),

@@ -54,6 +54,9 @@ class _TreeReader:
             self._names.add(name)
         self._names.add("system")
         nodes = {Word("system"): sections["system"], **named}
+        for name, node in named.items():
+            if node == "":
+                raise self._refusal(name, f"{name} is empty. Give it a gate, as in {{or: [a, b]}}.")
         gates = {str(name): self._named_gate(node) for name, node in nodes.items()}
         stated, priors, life_models = {}, {}, {}
         for name, node in components.items():
