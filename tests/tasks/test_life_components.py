@@ -33,6 +33,16 @@ def test_a_life_model_s_uncertainty_reaches_the_system(command, tree, source, sp
     assert bounds == pytest.approx(np.quantile(wanted, [0.025, 0.975]), abs=0.005)
 
 
+def test_a_checkpoint_is_read_once_however_many_components_use_it(command, tree, monkeypatch):
+    reads = []
+    monkeypatch.setattr(
+        "grainlife.io.checkpoint.load_checkpoint",
+        lambda path: reads.append(path) or load_checkpoint(path),
+    )
+    command("task=system", tree(seal="{reliability: 0.9}"), "times=[4e5]")
+    assert len(reads) == 1
+
+
 def test_a_cox_model_does_not_speak_past_its_last_test(
     refusal, command, tree, tmp_path, fit, specimens
 ):

@@ -11,7 +11,7 @@ from grainlife.io.fault_trees.tree_file import TreeFile
 from grainlife.io.fault_trees.trees import read_tree
 from grainlife.io.tables.system_tests import SystemTable, read_system_tests
 from grainlife.io.tables.table import as_list
-from grainlife.pipeline.life_components import life_model_curves
+from grainlife.pipeline.life_components import LifeComponents
 from grainlife.problems import InputError, check_choice, check_number, listed, notice
 from grainlife.runtime.monitor import Monitor
 from grainlife.systems import FaultTree, Sampler
@@ -28,6 +28,7 @@ class SystemInputs:
 
     tree: FaultTree
     source: TreeFile
+    life_components: LifeComponents
     table: SystemTable | None
     fixed: list[str]
     """Components with a stated probability or a life model, and no tests of their own."""
@@ -51,8 +52,8 @@ class SystemInputs:
     def known(self, ages: Sequence[float], monitor: Monitor) -> dict[str, Known]:
         """The `fixed` components. Those from life models can be asked at `ages` only."""
         stated, models = self.source.stated, self.source.life_models
-        from_models = {name: models[name] for name in self.fixed if name in models}
-        curves = life_model_curves(from_models, ages, monitor, self.sampler.seed)
+        from_models = [name for name in self.fixed if name in models]
+        curves = self.life_components.curves(from_models, ages, monitor, self.sampler.seed)
         return {name: stated[name] for name in self.fixed if name in stated} | curves
 
     def priors(self) -> dict[str, Prior]:
@@ -105,8 +106,9 @@ def read_inputs(settings: Mapping[str, Any]) -> SystemInputs:
             f"The tests do not update {listed(fixed)}, held as {source.path.name} states.",
             code="stated_value_held",
         )
+    models = LifeComponents(source.life_models)
     return SystemInputs(
-        tree, source, table, fixed, times, sampler, settings["prior"], vague_about, level
+        tree, source, models, table, fixed, times, sampler, settings["prior"], vague_about, level
     )
 
 

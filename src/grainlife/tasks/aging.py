@@ -6,7 +6,6 @@ from omegaconf import DictConfig, OmegaConf
 
 from grainlife.cli.job import Job
 from grainlife.io.draws import write_chains
-from grainlife.pipeline.life_components import banner_of, check_not_replaced
 from grainlife.pipeline.system_aging import fit_aging
 from grainlife.pipeline.system_inputs import read_inputs
 from grainlife.report import aging_results
@@ -16,8 +15,8 @@ from grainlife.report.system_results import show_fit
 def run(cfg: DictConfig, job: Job) -> None:
     settings: Any = OmegaConf.to_container(cfg, resolve=True)
     inputs = read_inputs(settings)
-    check_not_replaced(inputs.source.life_models, job.final_folder)
-    job.banner = job.banner or banner_of(inputs.source.life_models)
+    inputs.life_components.check_not_overwritten(job.final_folder)
+    job.banner = job.banner or inputs.life_components.banner()
     job.report.title = inputs.source.name or "Aging"
     listed = cfg.overlaps if OmegaConf.is_list(cfg.overlaps) else [cfg.overlaps]
     overlaps = [overlap for overlap in dict.fromkeys(listed) if overlap is not None]

@@ -11,7 +11,6 @@ from grainlife.cli.job import Job
 from grainlife.io.draws import write_chains
 from grainlife.io.tables.system_tests import SystemTable
 from grainlife.pipeline import system_analysis
-from grainlife.pipeline.life_components import banner_of, check_not_replaced
 from grainlife.pipeline.system_factors import fit_factors
 from grainlife.pipeline.system_inputs import SystemInputs, plotted_ages, read_inputs
 from grainlife.problems import InputError, check_choice, check_count, listed
@@ -25,8 +24,8 @@ def run(cfg: DictConfig, job: Job) -> None:
     cfg.system.cut_sets = check_count("system.cut_sets", cfg.system.cut_sets, 0, 100_000)
     settings: Any = OmegaConf.to_container(cfg, resolve=True)
     inputs = read_inputs(settings)
-    check_not_replaced(inputs.source.life_models, job.final_folder)
-    job.banner = job.banner or banner_of(inputs.source.life_models)
+    inputs.life_components.check_not_overwritten(job.final_folder)
+    job.banner = job.banner or inputs.life_components.banner()
     job.report.title = inputs.source.name or "System reliability"
     job.metrics |= {"components": len(inputs.tree.components), "coherent": inputs.tree.coherent}
     timed = system_analysis.changes_with_time(inputs)
