@@ -3,23 +3,31 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from grainlife.pipeline.system_analysis import bounded_tally, checked_fit
+from grainlife.pipeline.system_analysis import (
+    bounded_tally,
+    checked_fit,
+    convergence,
+    prior_summaries,
+)
 from grainlife.pipeline.system_inputs import SystemInputs, plotted_ages
 from grainlife.problems import InputError, listed, warn
 from grainlife.runtime.monitor import Monitor
 from grainlife.systems import ReliabilityFit, ReliabilityModel, sweep_overlaps
 from grainlife.systems.curves import known_at
 
+BAND_COLUMNS = ["reliability", "reliability_low", "reliability_high"]
 _MOST_UNTESTED_GATES = 50
 _ROUND_STEPS = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
 
 
 @dataclass(frozen=True)
 class Aging:
+    inputs: SystemInputs
     fit: ReliabilityFit
     times: list[float]
     """The ages to report."""
@@ -30,6 +38,29 @@ class Aging:
     """By unit, at `times` and at enough ages between for a curve, each with its `warning`."""
     swept: pd.DataFrame | None
     """Bands at other overlaps, if any were asked for."""
+    lines: pd.DataFrame
+    """Each component's intercept and slope."""
+
+    def at_times(self, bands: pd.DataFrame) -> pd.DataFrame:
+        """The rows at the ages to report."""
+        return bands[bands["age"].isin(self.times)]
+
+    @property
+    def system(self) -> pd.DataFrame:
+        """The system's own bands at the ages to report."""
+        return self.at_times(self.bands[self.bands["unit"] == self.inputs.tree.top])
+
+    def metrics(self) -> dict[str, Any]:
+        first_ages = self.bands[self.bands["decided"]].groupby("unit", sort=False)["age"].min()
+        return {
+            "prior_decides": first_ages.to_dict(),
+            "times": self.system["age"].tolist(),
+            "last_test": self.last_test,
+            "level": self.inputs.level,
+            **self.system[[*BAND_COLUMNS, "classical_bound"]].to_dict("list"),
+            "priors": prior_summaries(self.fit),
+            **convergence(self.fit),
+        }
 
 
 def fit_aging(
@@ -69,7 +100,9 @@ def fit_aging(
     tally = bounded_tally(table.tests, inputs.level, test_ages)
     bands["warning"] = _row_warnings(bands, oldest)
     bands = bands.merge(tally[["unit", "age", "classical_bound"]], how="left")
-    return Aging(fit, times, oldest, tally, bands, swept)
+    return Aging(
+        inputs, fit, times, oldest, tally, bands, swept, fit.posterior.line_table(inputs.level)
+    )
 
 
 def _round_ages(horizon: float) -> list[float]:

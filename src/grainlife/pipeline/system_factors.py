@@ -1,40 +1,21 @@
 """Tests of a system with covariates: which factors drive which component."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from grainlife.bayes.priors import PRIORS, default_important
+from grainlife.pipeline.system_analysis import Estimate
 from grainlife.pipeline.system_inputs import SystemInputs
 from grainlife.problems import InputError, listed, notice, warn
 from grainlife.runtime.monitor import Monitor
-from grainlife.systems import (
-    FactorModel,
-    FactorSelection,
-    ReliabilityModel,
-    SystemTests,
-    TreeAnalysis,
-)
+from grainlife.systems import FactorModel, ReliabilityModel, SystemTests, TreeAnalysis
 from grainlife.systems.checks import clearly_different
 from grainlife.systems.curves import summarised
 
 _PREDICTION_DRAWS = 2000
 _MOST_CELLS = 4_000_000
-
-
-@dataclass(frozen=True)
-class FactorFit:
-    selection: FactorSelection
-    predictions: pd.DataFrame
-    """The system's reliability in each row of the tests."""
-    bands: pd.DataFrame
-    """For the system and each component, averaged over the tested rows."""
-    chances: dict[str, np.ndarray]
-    """Each component's failure probability, as (tested rows, a few draws)."""
-    prior_decides: bool
-    """Whether the system's failure probability owes more to the prior than to the tests."""
 
 
 def fit_factors(
@@ -44,8 +25,11 @@ def fit_factors(
     known: Mapping[str, np.ndarray],
     criterion: str,
     monitor: Monitor,
-) -> FactorFit:
-    """Select among `factors`, which has a frame of covariates for each component with any."""
+) -> Estimate:
+    """Select among `factors`, which has a frame of covariates for each component with any.
+
+    The bands are averaged over the tested rows. Failure probabilities are (tested rows, draws).
+    """
     tree, level = inputs.tree, inputs.level
     prior, important = inputs.prior["name"] or "normal_gamma", inputs.prior["important"]
     if prior not in PRIORS or set(inputs.source.priors) & set(inputs.estimated):
@@ -77,8 +61,12 @@ def fit_factors(
     tested = np.unique(tests.row)
     few = _thinned(draws, _MOST_CELLS // (len(tested) * len(tree.components)))
     decides = _prior_decides(inputs, tests, known, averages[tree.top].mean())
-    return FactorFit(
-        selection, predictions, bands, model.failure_probabilities(few, tested), decides
+    return Estimate(
+        bands,
+        model.failure_probabilities(few, tested),
+        prior_decides=[tree.top] if decides else [],
+        selection=selection,
+        predictions=predictions,
     )
 
 

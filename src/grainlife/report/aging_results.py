@@ -1,40 +1,44 @@
 """What task=aging says and shows."""
 
-import numpy as np
 import pandas as pd
 
+from grainlife.pipeline.sampling import evenly_spaced
+from grainlife.pipeline.system_aging import BAND_COLUMNS, Aging
 from grainlife.report.page import shown
+from grainlife.report.system_results import show_fit
 from grainlife.report.systems import band_figure, line_figure, overlap_figure
 from grainlife.report.target import Target
 from grainlife.systems import ReliabilityFit
 
 _MOST_PANELS = 12
-_BAND_COLUMNS = ["reliability", "reliability_low", "reliability_high"]
 
 
-def summarise(job: Target, system: pd.DataFrame, last_test: float, level: float) -> None:
-    """The headline, from the system's bands at the ages asked for."""
-    job.metrics |= {"times": system["age"].tolist(), "last_test": last_test, "level": level}
-    job.metrics |= system[[*_BAND_COLUMNS, "classical_bound"]].to_dict("list")
+def aging_report(job: Target, aging: Aging) -> None:
+    level = aging.inputs.level
+    job.report.title = aging.inputs.source.name or "Aging"
+    _say_headline(job, aging.system, aging.last_test, level)
+    _show_system(job, aging)
+    _show_parts(job, aging.bands[aging.bands["unit"] != aging.inputs.tree.top], aging.tally)
+    _show_lines(job, aging.fit, aging.lines, level)
+    if aging.swept is not None:
+        _show_sweep(job, aging.swept, aging.last_test, level)
+    show_fit(job, aging.fit)
+
+
+def _say_headline(job: Target, system: pd.DataFrame, last_test: float, level: float) -> None:
     job.say(
         f"Reliability of {system['unit'].iloc[0]}, with {100 * level:g}% intervals; last test at "
         f"age {last_test:g}."
     )
-    for row in _a_few(system.dropna(subset="reliability")).itertuples():
+    for row in evenly_spaced(list(system.dropna(subset="reliability").itertuples()), 4):
         low, high = shown(row.reliability_low), shown(row.reliability_high)
         warning = f": {row.warning}" if row.warning else ""
         job.say(f"At age {row.age:g}: {shown(row.reliability)} ({low} to {high}){warning}.")
 
 
-def _a_few(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows.iloc[np.linspace(0, len(rows) - 1, min(len(rows), 4), dtype=int)]
-
-
-def show_system(
-    job: Target, bands: pd.DataFrame, system: pd.DataFrame, tally: pd.DataFrame, level: float
-) -> None:
+def _show_system(job: Target, aging: Aging) -> None:
     """The system's curve, its rows at the ages asked for, and what its own tests show."""
-    top = system["unit"].iloc[0]
+    bands, tally, top, level = aging.bands, aging.tally, aging.inputs.tree.top, aging.inputs.level
     job.report.section("The system")
     job.figure(
         band_figure(bands[bands["unit"] == top], tally=tally, last_test=tally["age"].max()),
@@ -42,7 +46,7 @@ def show_system(
         "extrapolates.",
         tag="system",
     )
-    job.report.table(system[["age", *_BAND_COLUMNS, "warning"]])
+    job.report.table(aging.system[["age", *BAND_COLUMNS, "warning"]])
     own = tally[tally["unit"] == top].drop(columns="unit")
     if len(own):
         best = own.nlargest(4, "trials").sort_values("age")
@@ -59,7 +63,7 @@ def show_system(
         job.report.table(own, most=12)
 
 
-def show_parts(job: Target, parts: pd.DataFrame, tally: pd.DataFrame) -> None:
+def _show_parts(job: Target, parts: pd.DataFrame, tally: pd.DataFrame) -> None:
     weakest = parts.groupby("unit")["reliability"].min().nsmallest(_MOST_PANELS).index
     job.report.section("Components and subsystems")
     which = "The least reliable" if parts["unit"].nunique() > len(weakest) else "Each one"
@@ -70,7 +74,7 @@ def show_parts(job: Target, parts: pd.DataFrame, tally: pd.DataFrame) -> None:
     )
 
 
-def show_lines(job: Target, fit: ReliabilityFit, lines: pd.DataFrame, level: float) -> None:
+def _show_lines(job: Target, fit: ReliabilityFit, lines: pd.DataFrame, level: float) -> None:
     job.report.section("Intercepts and slopes")
     job.report.text(
         f"The log odds of working are intercept + slope × age: medians and {100 * level:g}% limits."
@@ -86,7 +90,7 @@ def show_lines(job: Target, fit: ReliabilityFit, lines: pd.DataFrame, level: flo
     )
 
 
-def show_sweep(job: Target, swept: pd.DataFrame, last_test: float, level: float) -> None:
+def _show_sweep(job: Target, swept: pd.DataFrame, last_test: float, level: float) -> None:
     job.report.section("Sensitivity to the prior")
     job.figure(
         overlap_figure(swept, last_test),

@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from grainlife.pipeline.images.features import ImageFeatures, spread
+from grainlife.pipeline.images.features import ImageFeatures
 from grainlife.pipeline.images.mask_files import CLASS_COLOURS, IGNORED_COLOUR, overlay
 from grainlife.pipeline.images.preparation import Preparation
 from grainlife.pipeline.images.segmenting import write_masks
+from grainlife.pipeline.sampling import evenly_spaced
 from grainlife.problems import listed
 from grainlife.report.micrographs import Panel, coupling_figure, segmentation_figure
 from grainlife.report.target import Target
@@ -42,7 +43,7 @@ def show_segmentations(features: ImageFeatures, job: Target, *, save_masks: bool
     }
     job.report.facts({name: fact for name, fact in facts.items() if fact is not None})
     # A failed segmentation tends to have an extreme phase fraction, so show both ends.
-    shown = spread(sorted(files, key=lambda item: item.phase_fraction), _SHOWN)
+    shown = evenly_spaced(sorted(files, key=lambda item: item.phase_fraction), _SHOWN)
     pages = ((item.micrograph.path.name, preparation(item.micrograph)) for item in shown)
     panels = (
         Panel(

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from grainlife.pipeline.images.learning import spread
 from grainlife.pipeline.images.segmenting import Segmented
 from grainlife.pipeline.images.teaching import Lesson
+from grainlife.pipeline.sampling import evenly_spaced
 from grainlife.problems import listed
 from grainlife.report.image_features import class_key, phase_in_words
 from grainlife.report.micrographs import overlay_figure
@@ -78,7 +78,7 @@ def show_segmented(segmented: Segmented, job: Target) -> None:
         job.say(f"Least sure of {listed(least_sure['image'])}: check these, and mark them next.")
     groups = {
         "Least sure": list(least_sure.index),
-        "Other images": spread(list(ranked.index[~ranked["least_sure"]]), _SHOWN),
+        "Other images": evenly_spaced(list(ranked.index[~ranked["least_sure"]]), _SHOWN),
     }
     for heading, chosen in groups.items():
         if chosen:

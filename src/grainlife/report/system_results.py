@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from grainlife.pipeline.system_analysis import convergence, prior_summaries
+from grainlife.pipeline.system_reliability import CutSets, SystemReliability
 from grainlife.problems import listed
 from grainlife.report.chains import log_traces, trace_figure
 from grainlife.report.page import shown
@@ -16,28 +18,47 @@ from grainlife.report.systems import (
 )
 from grainlife.report.target import Target
 from grainlife.systems import FactorSelection, ReliabilityFit
-from grainlife.systems.elicitation import ElicitedPrior
 
 
-def show_system(job: Target, system: pd.Series, when: str, level: float | None) -> None:
-    """The headline, from the system's row of bands. `level` is None where the answer is exact."""
-    found = system.filter(regex="^(reliability|failure_probability)").astype(float).to_dict()
-    job.metrics |= found
-    spread = "exact"
-    if level:
-        job.metrics["level"] = level
-        low, high = found["failure_probability_low"], found["failure_probability_high"]
-        spread = f"{100 * level:g}% interval {shown(low)} to {shown(high)}"
-    mean = shown(found["failure_probability"])
+def system_report(job: Target, result: SystemReliability, criterion: str) -> None:
+    inputs, estimate, level = result.inputs, result.estimate, result.inputs.level
+    job.report.title = inputs.source.name or "System reliability"
+    _say_headline(job, result)
+    if estimate.curve is not None and estimate.at_times is not None:
+        _show_times(job, estimate.curve, estimate.at_times, level)
+    if result.tally is not None:
+        _say_classical_bound(job, result.tally, inputs.tree.top, level)
+        if estimate.selection:
+            _show_selection(job, estimate.selection, criterion, level)
+        else:
+            updated = estimate.bands[~estimate.bands["unit"].isin(inputs.fixed)]
+            _show_update(job, updated, result.tally, level)
+    _show_components(job, result.components)
+    if result.cut_sets:
+        _show_cut_sets(job, result.cut_sets, len(result.components))
+    if estimate.fit:
+        show_fit(job, estimate.fit)
+    if selection := estimate.selection:
+        names = selection.diagnostics["name"].tolist()
+        first = [names.index(name) for name in selection.order[:6]]
+        _show_chains(job, selection, selection.draws, first)
+
+
+def _say_headline(job: Target, result: SystemReliability) -> None:
+    system = result.estimate.bands.iloc[0]
+    when = "" if result.time is None else f" by time {result.time:g}"
+    if result.estimate.selection:
+        when += ", averaged over the tested rows"
+    mean, low, high = (shown(system[f"failure_probability{end}"]) for end in ("", "_low", "_high"))
+    spread = "exact" if result.exact else f"{100 * result.inputs.level:g}% interval {low} to {high}"
     warning = ": the prior decides" if system.get("decided") else ""
     job.say(f"Failure probability of {system['unit']}{when}: {mean} ({spread}){warning}.")
-    job.say(f"Reliability: {shown(found['reliability'])}.")
+    job.say(f"Reliability: {shown(system['reliability'])}.")
 
 
-def show_classical_bound(job: Target, tally: pd.DataFrame, top: str, level: float) -> None:
+def _say_classical_bound(job: Target, tally: pd.DataFrame, top: str, level: float) -> None:
     """What the system's own tests show, if it has any."""
     for row in tally[tally["unit"] == top].itertuples():
-        job.metrics["classical_bound"] = row.classical_bound
         job.say(
             f"Classical bound, from tests of {top} alone ({row.failures:,} of {row.trials:,} "
             f"failed): with {100 * level:g}% confidence, the failure probability is at most "
@@ -45,8 +66,8 @@ def show_classical_bound(job: Target, tally: pd.DataFrame, top: str, level: floa
         )
 
 
-def show_times(job: Target, curve: pd.DataFrame, asked: pd.DataFrame, level: float) -> None:
-    """The system's `curve`, and its rows among those `asked` for."""
+def _show_times(job: Target, curve: pd.DataFrame, at_times: pd.DataFrame, level: float) -> None:
+    """The system's `curve`, and its own rows of `at_times`."""
     job.report.section("Over time")
     job.figure(
         band_figure(curve, axis="Time"),
@@ -54,11 +75,11 @@ def show_times(job: Target, curve: pd.DataFrame, asked: pd.DataFrame, level: flo
         "band.",
         tag="reliability",
     )
-    own = asked[asked["unit"] == curve["unit"].iloc[0]]
+    own = at_times[at_times["unit"] == curve["unit"].iloc[0]]
     job.report.table(own.iloc[:, 1:6].rename(columns={"age": "time"}))
 
 
-def show_update(job: Target, bands: pd.DataFrame, tally: pd.DataFrame, level: float) -> None:
+def _show_update(job: Target, bands: pd.DataFrame, tally: pd.DataFrame, level: float) -> None:
     job.report.section("Before and after the tests")
     job.figure(
         interval_figure(bands, tally),
@@ -68,8 +89,7 @@ def show_update(job: Target, bands: pd.DataFrame, tally: pd.DataFrame, level: fl
     )
 
 
-def show_selection(job: Target, selection: FactorSelection, criterion: str, level: float) -> None:
-    job.metrics |= {"selected": selection.selected, "order": selection.order}
+def _show_selection(job: Target, selection: FactorSelection, criterion: str, level: float) -> None:
     chosen = listed(selection.selected, 12) or "none"
     job.say(f"Factors selected by {criterion.upper()}, of {len(selection.order)}: {chosen}.")
     job.report.section("Which factors matter")
@@ -86,7 +106,7 @@ def show_selection(job: Target, selection: FactorSelection, criterion: str, leve
     job.report.table(selection.table, most=len(selection.selected) + 5)
 
 
-def show_components(job: Target, components: pd.DataFrame) -> None:
+def _show_components(job: Target, components: pd.DataFrame) -> None:
     """Each component, the most important first where the tree is coherent."""
     job.report.section("Components")
     certain = components["reliability_low"].equals(components["reliability_high"])
@@ -108,27 +128,20 @@ def show_components(job: Target, components: pd.DataFrame) -> None:
     job.report.table(components.drop(columns=components.filter(regex=hidden).columns))
 
 
-def show_cut_sets(job: Target, count: int, likeliest: pd.DataFrame, components: int) -> None:
-    job.metrics["minimal_cut_sets"] = count
-    job.say(f"Minimal cut sets: {count:,}, among {components:,} components.")
-    if len(likeliest):
+def _show_cut_sets(job: Target, cut_sets: CutSets, components: int) -> None:
+    job.say(f"Minimal cut sets: {cut_sets.count:,}, among {components:,} components.")
+    if len(cut_sets.likeliest):
         job.report.section("Likeliest minimal cut sets")
         job.report.text(
             "The system fails once all components of any one set have. Several sets can "
             "fail together, so the probabilities of all add up to more than the system's."
         )
-        job.report.table(likeliest)
+        job.report.table(cut_sets.likeliest)
 
 
 def show_fit(job: Target, fit: ReliabilityFit) -> None:
     """The priors in words, and the chains."""
-    rows: dict[str, dict[str, object]] = {}
-    for name, prior in fit.priors.items():
-        rows[name] = {"prior": str(prior)}
-        if isinstance(prior, ElicitedPrior):
-            rows[name] |= {"overlap": prior.overlap, "max_overlap": prior.max_overlap}
-    job.metrics["priors"] = rows
-    priors = pd.DataFrame({"component": name, **row} for name, row in rows.items())
+    priors = pd.DataFrame({"component": name, **row} for name, row in prior_summaries(fit).items())
     job.report.section("Priors")
     if "overlap" in priors:
         job.report.text(
@@ -137,26 +150,19 @@ def show_fit(job: Target, fit: ReliabilityFit) -> None:
         )
     job.report.table(priors)
     worst = np.argsort(fit.diagnostics["ess"].to_numpy())[:6].tolist()
-    _show_chains(job, fit.traces, fit.diagnostics, fit.mixed, worst)
-
-
-def show_factor_chains(job: Target, selection: FactorSelection) -> None:
-    names = selection.diagnostics["name"].tolist()
-    first = [names.index(name) for name in selection.order[:6]]
-    _show_chains(job, selection.draws, selection.diagnostics, selection.mixed, first)
+    _show_chains(job, fit, fit.traces, worst)
 
 
 def _show_chains(
-    job: Target, draws: np.ndarray, diagnostics: pd.DataFrame, mixed: bool, traced: Sequence[int]
+    job: Target, sampled: ReliabilityFit | FactorSelection, draws: np.ndarray, traced: Sequence[int]
 ) -> None:
-    r_hat, ess, names = diagnostics["r_hat"].max(), diagnostics["ess"].min(), diagnostics["name"]
-    job.metrics |= {"max_r_hat": r_hat, "min_ess": ess, "mixed": mixed}
-    verdict = "mixed" if mixed else "have NOT mixed"
+    diagnostics, worst = sampled.diagnostics, convergence(sampled)
     job.say(
-        f"The chains {verdict}: R-hat at most {r_hat:.3f}, at least {ess:,.0f} effective draws."
+        f"The chains {'mixed' if sampled.mixed else 'have NOT mixed'}: R-hat at most "
+        f"{worst['max_r_hat']:.3f}, at least {worst['min_ess']:,.0f} effective draws."
     )
     job.report.section("Chains")
-    few = draws[:, :, traced], names.iloc[traced].tolist()
+    few = draws[:, :, traced], diagnostics["name"].iloc[traced].tolist()
     job.figure(trace_figure(*few), "Chains that have mixed overlap, and do not drift.")
     log_traces(job.board, *few)
     job.report.table(diagnostics.sort_values("r_hat", ascending=False), most=6)

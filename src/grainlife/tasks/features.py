@@ -6,7 +6,8 @@ from omegaconf import DictConfig
 from grainlife.cli.config import section
 from grainlife.cli.job import Job
 from grainlife.io.images.rows import folder_or_table_rows
-from grainlife.pipeline.images.features import ImageSettings, image_features, spread
+from grainlife.pipeline.images.features import ImageSettings, image_features
+from grainlife.pipeline.sampling import evenly_spaced
 from grainlife.report.image_features import record_images, show_couplings, show_segmentations
 
 
@@ -28,5 +29,5 @@ def run(cfg: DictConfig, job: Job) -> None:
     job.report.section("Features")
     job.report.table(frame, most=20)
     order = np.argsort(frame["phase_fraction"].to_numpy(), kind="stable").tolist()
-    chosen = frame.iloc[spread(order, 4)].set_index("image")
+    chosen = frame.iloc[evenly_spaced(order, 4)].set_index("image")
     show_couplings(features, chosen, job)

@@ -10,20 +10,12 @@ from grainlife.covariates.roles import Block
 from grainlife.io.images.rows import ImageRow, Source
 from grainlife.microstructure.extractor import FeatureExtractor
 from grainlife.pipeline.images.batch import Batch, Measured, distinct_sources
-from grainlife.pipeline.images.learning import learn_preparation, learnt_extractor, spread
+from grainlife.pipeline.images.learning import learn_preparation, learnt_extractor
 from grainlife.pipeline.images.preparation import Preparation, Prepared
-from grainlife.pipeline.images.state import STATE_VERSION, damaged, masks_among, restored, stored
+from grainlife.pipeline.images.state import damaged, masks_among, restored, stored
 from grainlife.pipeline.images.telling import doubts_that_matter, tell
 from grainlife.problems import InputError, check_choice, warn
 from grainlife.runtime.monitor import Monitor
-
-__all__ = [
-    "STATE_VERSION",
-    "ImageFeatures",
-    "ImageSettings",
-    "image_features",
-    "spread",
-]
 
 
 @dataclass(frozen=True)

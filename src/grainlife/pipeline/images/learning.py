@@ -1,14 +1,13 @@
 """Settle, from the training images, everything that the settings leave open."""
 
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any, TypeVar
-
-import numpy as np
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
 from grainlife.io.images.rows import Source
 from grainlife.microstructure.extractor import FeatureExtractor
 from grainlife.pipeline.images.batch import Batch
 from grainlife.pipeline.images.preparation import Prepared
+from grainlife.pipeline.sampling import evenly_spaced
 from grainlife.problems import notice
 from grainlife.runtime.monitor import Monitor
 
@@ -16,16 +15,6 @@ if TYPE_CHECKING:
     from grainlife.microstructure.resnet import ResNetFeatures
 
 _PENALTY_IMAGES, _TRAINING_IMAGES, _TRAINING_SIDE = 16, 200, 1024
-_Item = TypeVar("_Item")
-
-
-def spread(items: Sequence[_Item], most: int) -> list[_Item]:
-    """At most `most` items, evenly from first to last.
-
-    >>> spread(range(10), 3)
-    [0, 4, 9]
-    """
-    return [items[k] for k in np.linspace(0, len(items) - 1, min(most, len(items))).astype(int)]
 
 
 def learn_preparation(batch: Batch, training: list[Source], monitor: Monitor) -> None:
@@ -49,7 +38,7 @@ def learnt_extractor(
     def sample(most: int, doing: str) -> Iterator[Prepared]:
         usable = [source for source in training if source in batch.usable]
         with monitor.progress(doing) as progress:
-            yield from batch.pages(spread(usable, most), progress)
+            yield from batch.pages(evenly_spaced(usable, most), progress)
 
     if (labelling := batch.preparation.labelling) and labelling.separate:
         extractor = FeatureExtractor(extractor.settings | {"classes": labelling.separate})
