@@ -10,8 +10,9 @@ import numpy as np
 
 from grainlife.io.images.rows import Source
 from grainlife.io.tables.specimens import Specimens
-from grainlife.pipeline.images.features import ImageFeatures, spread
+from grainlife.pipeline.images.features import ImageFeatures
 from grainlife.pipeline.reading import Reading
+from grainlife.pipeline.sampling import evenly_spaced
 from grainlife.problems import InputError
 from grainlife.runtime.monitor import Monitor
 
@@ -56,7 +57,9 @@ def cut_tiles(
     with monitor.progress("Cutting tiles") as progress:
         for done, own in enumerate(distinct):
             micrographs = [images.files[source].micrograph for source in own]
-            pages = spread([(m, page) for m in micrographs for page in preparation.pages(m)], count)
+            pages = evenly_spaced(
+                [(m, page) for m in micrographs for page in preparation.pages(m)], count
+            )
             squares: list[np.ndarray] = []
             for micrograph, number in pages:
                 page = preparation(micrograph, number)
