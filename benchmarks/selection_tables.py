@@ -4,7 +4,7 @@ import time
 
 from common import arguments
 
-from grainlife.report.selection_study import beside_published
+from grainlife.pipeline.selection_study import beside_published
 from grainlife.simulate.selection_study import run_study
 
 

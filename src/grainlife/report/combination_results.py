@@ -1,11 +1,12 @@
 """What task=combine says and shows."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
-from grainlife.evidence import Blue, Combination, NormalMixture
+from grainlife.evidence import Combination
 from grainlife.report.combination import densities_figure, influence_figure, sources_figure
 from grainlife.report.target import Target
 
@@ -15,31 +16,6 @@ _TITLES = {
     "likelihood": "Likelihood",
     "posterior": "Bayesian posterior",
 }
-_SUMMARY = ("mean", "sd", "low", "high")
-
-
-def show_combination(job: Target, result: Combination, level: float, concentration: float) -> None:
-    job.metrics |= {name: _summary(getattr(result, name), level) for name in _TITLES}
-    job.metrics |= {
-        "level": level,
-        "weights": result.weights,
-        "conflict": {
-            "chi_square": result.blue.chi_square,
-            "sources_p_value": result.blue.p_value,
-            "prior_p_value": result.prior_p_value,
-        },
-        "posterior_mean_interval": result.posterior_mean_interval,
-    }
-    shown = _estimates_as_text(job.metrics)
-    for title, mean, sd, low, high in shown.to_numpy():
-        job.say(f"{title}: {mean}, sd {sd}, {100 * level:g}% interval {low} to {high}.")
-    _report(job, result, shown, level, concentration)
-
-
-def _summary(estimate: Blue | NormalMixture | None, level: float) -> dict[str, float | None]:
-    if estimate is None:
-        return dict.fromkeys(_SUMMARY)
-    return dict(zip(_SUMMARY, (estimate.mean, estimate.sd, *estimate.interval(level)), strict=True))
 
 
 def _to_precision(value: float, sd: float) -> str:
@@ -51,19 +27,22 @@ def _to_precision(value: float, sd: float) -> str:
     return f"{value:,.{max(0, 2 - math.floor(math.log10(sd)))}f}"
 
 
-def _estimates_as_text(metrics: dict[str, Any]) -> pd.DataFrame:
-    rows = [
-        [title, *(_to_precision(metrics[name][key], metrics[name]["sd"]) for key in _SUMMARY)]
-        for name, title in _TITLES.items()
-        if metrics[name]["mean"] is not None
-    ]
-    return pd.DataFrame(rows, columns=["estimate", *_SUMMARY])
-
-
-def _report(
-    job: Target, result: Combination, estimates: pd.DataFrame, level: float, concentration: float
+def combination_report(
+    job: Target,
+    result: Combination,
+    summaries: Mapping[str, Mapping[str, Any]],
+    level: float,
+    concentration: float,
 ) -> None:
+    """`summaries` has the `mean`, `sd`, `low` and `high` of each estimate, or None for all four."""
     report, percent, sources = job.report, f"{100 * level:g}%", result.sources
+    estimates = pd.DataFrame(
+        {"estimate": _TITLES[name], **{key: _to_precision(row[key], row["sd"]) for key in row}}
+        for name, row in summaries.items()
+        if row["mean"] is not None
+    )
+    for title, mean, sd, low, high in estimates.to_numpy():
+        job.say(f"{title}: {mean}, sd {sd}, {percent} interval {low} to {high}.")
     report.title = "Combined estimate"
     report.section("Classical beside Bayesian")
     report.text(

@@ -1,6 +1,7 @@
 """The look that all figures share. Figures are made without pyplot, so no window opens."""
 
 import io
+import math
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,18 @@ def new_figure(
         panel.set_prop_cycle(color=COLOURS)
         panel.spines[["top", "right"]].set_visible(False)
     return figure, axes
+
+
+def panel_grid(
+    count: int, *, margin: float, row_height: float, columns: int = 0, sharey: bool = False
+) -> Figure:
+    """A figure with `count` axes, by default three across; four make a square."""
+    columns = min(count, columns or (2 if count == 4 else 3))
+    rows = math.ceil(count / columns)
+    figure, _ = new_figure(rows, columns, height=margin + row_height * rows, sharey=sharey)
+    for spare in figure.axes[count:]:
+        spare.remove()
+    return figure
 
 
 def label(text: object, most: int = 40) -> str:
@@ -67,7 +80,7 @@ def _round_ticks(low: float, high: float) -> np.ndarray:
         ticks = np.outer(decades, steps).ravel()
         ticks = ticks[(ticks >= low) & (ticks <= high)]
         if len(ticks) >= 3:
-            return ticks[:: -(-len(ticks) // 7)]
+            return ticks[:: math.ceil(len(ticks) / 7)]
     return np.array([float(f"{tick:.3g}") for tick in np.geomspace(low, high, 5)[1:-1]])
 
 

@@ -4,12 +4,10 @@ import numpy as np
 import pandas as pd
 
 from grainlife.pipeline.images.features import ImageFeatures
-from grainlife.pipeline.images.mask_files import CLASS_COLOURS, IGNORED_COLOUR, overlay
 from grainlife.pipeline.images.preparation import Preparation
-from grainlife.pipeline.images.segmenting import write_masks
 from grainlife.pipeline.sampling import evenly_spaced
 from grainlife.problems import listed
-from grainlife.report.micrographs import Panel, coupling_figure, segmentation_figure
+from grainlife.report.micrographs import coupling_figure, segmentation_figure
 from grainlife.report.target import Target
 
 _SHOWN = 4
@@ -24,7 +22,7 @@ _ORIGINS = {
 def show_segmentations(features: ImageFeatures, job: Target, *, save_masks: bool = False) -> None:
     """Add a report section on what was done to the images, and samples to TensorBoard.
 
-    With `save_masks`, here or in the features' settings, every mask and overlay is written too.
+    With `save_masks`, here or in the features' settings, the summary points to the masks.
     """
     files, preparation = list(features.files.values()), features.preparation
     origins = {item.origin for item in files}
@@ -44,19 +42,8 @@ def show_segmentations(features: ImageFeatures, job: Target, *, save_masks: bool
     job.report.facts({name: fact for name, fact in facts.items() if fact is not None})
     # A failed segmentation tends to have an extreme phase fraction, so show both ends.
     shown = evenly_spaced(sorted(files, key=lambda item: item.phase_fraction), _SHOWN)
-    pages = ((item.micrograph.path.name, preparation(item.micrograph)) for item in shown)
-    panels = (
-        Panel(
-            name,
-            page.whole,
-            page.margins,
-            overlay(page, preparation.labelling),
-            page.phase_fraction,
-        )
-        for name, page in pages
-    )
     job.figure(
-        segmentation_figure(panels, len(shown), class_key(preparation)),
+        segmentation_figure([item.micrograph for item in shown], preparation),
         "From the lowest phase fraction to the highest. Above: the file, with any crop in red. "
         "Below: a close view. Check that the colours mark the phases you mean; "
         "images.save_masks=true writes a whole overlay of every image.",
@@ -72,9 +59,14 @@ def show_segmentations(features: ImageFeatures, job: Target, *, save_masks: bool
             "'features=[default,pretrained]' and compare the held-out figures. It needs a few "
             "dozen specimens."
         )
-    _show_stereology(features, job)
+    if (stereology := features.stereology_summary()) is not None:
+        job.report.section("Stereology")
+        job.report.text(
+            "Over all rows. Sizes are those in the plane of the section, and particles that touch "
+            "count as one. Banding is 0 without direction, and 1 for straight bands."
+        )
+        job.report.table(stereology)
     if save_masks or features.save_masks:
-        write_masks(features, job.folder)
         job.say("Each image's mask is in masks/, and its overlay in overlays/.")
 
 
@@ -84,43 +76,6 @@ def phase_in_words(preparation: Preparation) -> str:
         return f"the {preparation.settings['phase']} one, or white in a mask"
     numbers = [labelling.legend.numbers[place] for place in labelling.phase]
     return f"class{'es' * (len(numbers) > 1)} {listed(numbers, 16)}"
-
-
-def class_key(preparation: Preparation) -> dict[str, str]:
-    """The colour of each thing that an overlay marks."""
-    key = {"phase 1": CLASS_COLOURS[0]}
-    if labelling := preparation.labelling:
-        numbers = labelling.legend.numbers
-        key = {f"class {numbers[k]}": CLASS_COLOURS[k - 1] for k in labelling.measured if k}
-    some_ignored = labelling and len(labelling.measured) < len(labelling.legend.numbers)
-    if some_ignored or preparation.settings["ignore_boxes"]:
-        key["ignored"] = IGNORED_COLOUR
-    return key
-
-
-def _show_stereology(features: ImageFeatures, job: Target) -> None:
-    names = features.extractor.of_phase.stereology_names
-    if columns := [column for column in features.frame if column.endswith(tuple(names))]:
-        job.report.section("Stereology")
-        job.report.text(
-            "Over all rows. Sizes are those in the plane of the section, and particles that touch "
-            "count as one. Banding is 0 without direction, and 1 for straight bands."
-        )
-        summary = features.frame[columns].agg(["mean", "std", "min", "max"]).T
-        job.report.table(summary.rename(columns={"std": "sd"}).rename_axis("measure").reset_index())
-
-
-def record_images(features: ImageFeatures, job: Target) -> None:
-    """Write what was done to each file, and which files were left out."""
-    job.write_csv("images.csv", features.file_table())
-    job.metrics |= {
-        "n": len(features.rows),
-        "features": list(features.frame.columns),
-        "pixel_size": features.preparation.pixel_size,
-        "left_out": features.refused,
-    }
-    if model := features.extractor.autologistic:
-        job.metrics["penalty"] = model.penalty
 
 
 def show_couplings(features: ImageFeatures, named_rows: pd.DataFrame, job: Target) -> None:

@@ -1,7 +1,7 @@
 """Figures of micrographs and of what is measured in them."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,22 +9,13 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 
 from grainlife.microstructure import Reconstruction
+from grainlife.pipeline.images.mask_files import CLASS_COLOURS, IGNORED_COLOUR, overlay
+from grainlife.pipeline.images.micrograph import Micrograph
+from grainlife.pipeline.images.preparation import Preparation
 from grainlife.report.figures import COLOURS, GREY, label, new_figure
 
 _CLOSE_VIEW, _OVERVIEW = 220, 700
 _MARKERS = "os^DvP*X"
-
-
-@dataclass(frozen=True)
-class Panel:
-    """One image of `segmentation_figure`."""
-
-    name: str
-    whole: np.ndarray
-    margins: tuple[int, int, int, int]
-    """Pixels cut from the top, bottom, left and right."""
-    overlay: np.ndarray
-    phase_fraction: float
 
 
 def _stretched(grey: np.ndarray) -> np.ndarray:
@@ -34,10 +25,14 @@ def _stretched(grey: np.ndarray) -> np.ndarray:
     return np.clip((grey - low) / ((high - low) or 1), 0, 1)
 
 
+def _thinned(image: np.ndarray) -> np.ndarray:
+    step = math.ceil(max(image.shape) / _OVERVIEW)
+    return image[::step, ::step]
+
+
 def _show(axes: Any, grey: np.ndarray) -> None:
-    step = -(-max(grey.shape) // _OVERVIEW)
     extent = (0, grey.shape[1], grey.shape[0], 0)
-    axes.imshow(_stretched(grey[::step, ::step].astype(float)), cmap="gray", extent=extent)
+    axes.imshow(_stretched(_thinned(grey).astype(float)), cmap="gray", extent=extent)
     axes.set_axis_off()
 
 
@@ -46,37 +41,47 @@ def _middle(image: np.ndarray, side: int = _CLOSE_VIEW) -> np.ndarray:
     return image[top : top + side, left : left + side]
 
 
-def _add_key(figure: Figure, key: Mapping[str, str]) -> None:
+def _add_key(figure: Figure, preparation: Preparation) -> None:
+    """The colour of each thing that an overlay marks."""
+    key = {"phase 1": CLASS_COLOURS[0]}
+    if labelling := preparation.labelling:
+        numbers = labelling.legend.numbers
+        key = {f"class {numbers[k]}": CLASS_COLOURS[k - 1] for k in labelling.measured if k}
+    some_ignored = labelling and len(labelling.measured) < len(labelling.legend.numbers)
+    if some_ignored or preparation.settings["ignore_boxes"]:
+        key["ignored"] = IGNORED_COLOUR
     patches = [Patch(color=colour, label=name) for name, colour in key.items()]
     figure.legend(handles=patches, loc="outside lower center", ncols=6, frameon=False, fontsize=9)
 
 
-def segmentation_figure(panels: Iterable[Panel], count: int, key: Mapping[str, str]) -> Figure:
-    """Each page above a close view of its overlay. `key` gives the colour of each name."""
+def segmentation_figure(micrographs: Sequence[Micrograph], preparation: Preparation) -> Figure:
+    """Each file's first page above a close view of its overlay."""
+    count = len(micrographs)
     figure, axes = new_figure(2, count, width=max(2.2 * count, 3.5), height=5, squeeze=False)
-    for (above, below), panel in zip(axes.T, panels, strict=True):
-        _show(above, panel.whole)
-        above.set_title(label(panel.name, 26), fontsize=9)
-        if any(panel.margins):
-            top, _, left, _ = panel.margins
-            size = panel.overlay.shape[1::-1]
+    for (above, below), micrograph in zip(axes.T, micrographs, strict=True):
+        page = preparation(micrograph)
+        tinted = overlay(page, preparation.labelling)
+        _show(above, page.whole)
+        above.set_title(label(micrograph.path.name, 26), fontsize=9)
+        if any(page.margins):
+            top, _, left, _ = page.margins
+            size = tinted.shape[1], tinted.shape[0]
             above.add_patch(Rectangle((left, top), *size, fill=False, color="red", clip_on=False))
-        below.imshow(_middle(panel.overlay))
+        below.imshow(_middle(tinted))
         below.set_axis_off()
-        below.set_title(f"phase 1: {panel.phase_fraction:.1%}", fontsize=9)
-    _add_key(figure, key)
+        below.set_title(f"phase 1: {page.phase_fraction:.1%}", fontsize=9)
+    _add_key(figure, preparation)
     return figure
 
 
-def overlay_figure(grey: np.ndarray, overlay: np.ndarray, key: Mapping[str, str]) -> Figure:
+def overlay_figure(grey: np.ndarray, tinted: np.ndarray, preparation: Preparation) -> Figure:
     """A whole picture beside its overlay."""
     height = 0.5 + min(4.4 * grey.shape[0] / grey.shape[1], 6)
-    figure, (plain, tinted) = new_figure(1, 2, width=9, height=height)
-    _show(plain, grey)
-    step = -(-max(grey.shape) // _OVERVIEW)
-    tinted.imshow(overlay[::step, ::step])
-    tinted.set_axis_off()
-    _add_key(figure, key)
+    figure, (left, right) = new_figure(1, 2, width=9, height=height)
+    _show(left, grey)
+    right.imshow(_thinned(tinted))
+    right.set_axis_off()
+    _add_key(figure, preparation)
     return figure
 
 

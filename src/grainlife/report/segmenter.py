@@ -6,7 +6,7 @@ from grainlife.pipeline.images.segmenting import Segmented
 from grainlife.pipeline.images.teaching import Lesson
 from grainlife.pipeline.sampling import evenly_spaced
 from grainlife.problems import listed
-from grainlife.report.image_features import class_key, phase_in_words
+from grainlife.report.image_features import phase_in_words
 from grainlife.report.micrographs import overlay_figure
 from grainlife.report.target import Target
 
@@ -22,22 +22,15 @@ def show_lesson(lesson: Lesson, segmented: Segmented, job: Target) -> None:
     """The held-out figures, beside the threshold's."""
     labelling = segmented.preparation.labelling
     assert labelling is not None
-    legend = labelling.legend
-    job.metrics |= {
-        "classes": legend.numbers,
-        "taught_by": lesson.taught_by,
-        "held_out": lesson.held_out,
-    }
+    names = listed(labelling.legend.names, 16)
     learnt = f"Learnt from {lesson.taught_by} image{'s' * (lesson.taught_by != 1)}. "
     job.say(
-        f"{learnt if lesson.taught_by else ''}The classes are {listed(legend.names, 16)}; phase 1 "
+        f"{learnt if lesson.taught_by else ''}The classes are {names}; phase 1 "
         f"is {phase_in_words(segmented.preparation)}."
     )
     if lesson.held_out is None or lesson.scores.empty:
         return
-    means = lesson.scores.drop(columns=["image", "labelled"]).mean()
-    by_class = {str(number): means.pop(f"class{number}_iou") for number in legend.numbers}
-    job.metrics |= {**means, "iou_by_class": by_class, "threshold_phase": lesson.threshold_phase}
+    means = lesson.metrics()
     where = _HELD_OUT[lesson.held_out].format(count=len(lesson.scores))
     ours, theirs = (
         _figures(means[f"{x}iou"], means[f"{x}fraction_error"]) for x in ("", "threshold_")
@@ -66,13 +59,8 @@ def _figures(iou: float, error: float) -> str:
 def show_segmented(segmented: Segmented, job: Target) -> None:
     """Overlays of the images that the segmenter is least sure of, and of some others."""
     table, preparation = segmented.table, segmented.preparation
-    ranked = table.sort_values("uncertainty", ascending=False, kind="stable")
+    ranked = segmented.ranked()
     least_sure = ranked[ranked["least_sure"]]
-    job.metrics |= {
-        "n": len(table),
-        "least_sure": list(least_sure["image"]),
-        "left_out": segmented.refused,
-    }
     job.say(f"Segmented {len(table)} images: masks/, overlays/ and images.csv.")
     if len(least_sure):
         job.say(f"Least sure of {listed(least_sure['image'])}: check these, and mark them next.")
@@ -85,7 +73,7 @@ def show_segmented(segmented: Segmented, job: Target) -> None:
             job.report.section(heading)
         for k in chosen:
             job.figure(
-                overlay_figure(*segmented.pictures(k), class_key(preparation)),
+                overlay_figure(*segmented.pictures(k), preparation),
                 f"{table['image'][k]}: phase 1 is {table['phase_fraction'][k]:.1%}, uncertainty "
                 f"{table['uncertainty'][k]:.3f}.",
                 tag=f"segmentation/{k + 1}",

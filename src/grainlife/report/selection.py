@@ -1,4 +1,4 @@
-"""Figures of a selection: the effects and the path."""
+"""Figures of a selection: the effects, the path, and the curves of a study of methods."""
 
 import numpy as np
 import pandas as pd
@@ -48,4 +48,18 @@ def path_figure(selection: Selection, criterion: str) -> Figure:
     right.set(xlabel="Factors in the model", ylabel=criterion.upper())
     for panel in (left, right):
         panel.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=6))
+    return figure
+
+
+def curves_figure(curves: pd.DataFrame) -> Figure:
+    figure, (precision, roc) = new_figure(1, 2)
+    for method, curve in curves.groupby("method", sort=False):
+        precision.plot(curve["recall"], curve["precision"], label=label(method))
+        roc.plot([0, *curve["false_positive_rate"]], [0, *curve["recall"]])
+    precision.set(title="Precision and recall", xlabel="Recall", ylabel="Precision", ylim=(0, 1.02))
+    roc.set(title="ROC", xlabel="False positive rate", ylabel="Recall", ylim=(0, 1.02))
+    roc.set_xscale("symlog", linthresh=0.01)  # the methods differ in their first few mistakes
+    roc.set_xlim(0, 1)
+    roc.set_xticks([0, 0.01, 0.1, 1], ["0", "0.01", "0.1", "1"])
+    precision.legend(frameon=False, fontsize=8, loc="lower left")
     return figure

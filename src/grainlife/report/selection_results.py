@@ -1,42 +1,26 @@
 """What task=select says and shows about a selection."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from grainlife.bayes import Selection
 from grainlife.bayes.priors import PRIOR_KINDS
 from grainlife.problems import listed
-from grainlife.report.chains import log_traces, trace_figure
+from grainlife.report.chains import show_traces
 from grainlife.report.selection import interval_figure, path_figure
 from grainlife.report.target import Target
 
 _SHOWN = 12
 
 
-def summarise(
-    job: Target, selection: Selection, rows: pd.DataFrame, prior: str, criterion: str
-) -> None:
-    """The metrics and the headline. `rows` has each row's `passes` and `trials`."""
-    passes, trials = rows["passes"], rows["trials"]
-    job.metrics.update(
-        selected=selection.selected_columns,
-        established=selection.established,
-        shuffle_p_value=selection.p_value,
-        order=selection.candidates.columns_of(selection.order),
-        n=int(np.count_nonzero(trials)),
-        tests=int(trials.sum()),
-        passes=int(passes.sum()),
-        prior=prior,
-        criterion=criterion,
-        scores=selection.scores.tolist(),
-        sweeps=selection.posterior.sweeps,
-        r_hat=float(selection.diagnostics["r_hat"].max()),
-        ess=float(selection.diagnostics["ess"].min()),
-    )
-    counted = f"{trials.sum():,} tests, {passes.sum():,} passed."
+def say_headline(job: Target, selection: Selection, metrics: Mapping[str, Any]) -> None:
+    counted = f"{metrics['tests']:,} tests, {metrics['passes']:,} passed."
     selected = (
-        f"{criterion.upper()} selected {len(selection.selected)} of {len(selection.order):,} "
-        f"factors, with prior={prior}."
+        f"{metrics['criterion'].upper()} selected {len(selection.selected)} of "
+        f"{len(selection.order):,} factors, with prior={metrics['prior']}."
     )
     shuffles = f"(p = {selection.p_value:.3f}, against shuffled results)"
     if selection.established:
@@ -89,13 +73,9 @@ def show_selection(
         job.board.scalars({f"selection/{criterion}": score}, size)
 
 
-def compare_priors(job: Target, selections: dict[str, Selection], verdict: str) -> None:
-    ours, theirs = (selection.selected for selection in selections.values())
-    agree = set(ours) == set(theirs)
-    job.metrics.update(
-        priors_agree=agree,
-        selected_by_prior={name: s.selected_columns for name, s in selections.items()},
-    )
+def show_comparison(
+    job: Target, selections: dict[str, Selection], verdict: str, *, agree: bool
+) -> None:
     if agree and all(selection.established for selection in selections.values()):
         job.say(verdict)
     job.report.section("Tight and smooth priors")
@@ -103,7 +83,7 @@ def compare_priors(job: Target, selections: dict[str, Selection], verdict: str) 
         f"{verdict} The tight prior suits a few separate effects. The smooth one suits an effect "
         "that correlated factors share, of which the tight prior keeps only one."
     )
-    if either := list(dict.fromkeys([*ours, *theirs])):
+    if either := list(dict.fromkeys(name for s in selections.values() for name in s.selected)):
         table = {"factor": either}
         for name, selection in selections.items():
             table[f"{PRIOR_KINDS[name]} ({name})"] = [
@@ -114,21 +94,22 @@ def compare_priors(job: Target, selections: dict[str, Selection], verdict: str) 
         job.report.table(pd.DataFrame(table))
 
 
-def show_chains(job: Target, selection: Selection) -> None:
+def show_chains(job: Target, selection: Selection, metrics: Mapping[str, Any]) -> None:
     posterior, diagnostics = selection.posterior, selection.diagnostics
     leading = [0, *selection.path.order[:6]]
     traces = np.dstack([posterior.log_likelihoods, posterior.draws[:, :, leading]])
     names = ["log likelihood", *diagnostics["name"][: len(leading)]]
-    log_traces(job.board, traces, names)
     job.report.section("Chains")
     job.report.facts(
         {
             "Sweeps after burn-in, all chains": posterior.sweeps,
-            "Largest R-hat of the leading factors": f"{diagnostics['r_hat'].max():.3f}",
-            "Least effective sample size": f"{diagnostics['ess'].min():,.0f}",
+            "Largest R-hat of the leading factors": f"{metrics['r_hat']:.3f}",
+            "Least effective sample size": f"{metrics['ess']:,.0f}",
         }
     )
-    job.figure(
-        trace_figure(traces, names),
+    show_traces(
+        job,
+        traces,
+        names,
         "One colour a chain; they should look alike. A doubtful factor jumps to and from zero.",
     )

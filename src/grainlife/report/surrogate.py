@@ -1,24 +1,14 @@
 """The figures of a surrogate and of a design of experiments."""
 
 import itertools
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from grainlife.report.figures import COLOURS, GREY, label, new_figure
-from grainlife.surrogates import Surrogate, Validation
-
-MOST_PANELS = 12
-
-
-def _panels(count: int, **options: bool) -> tuple[Figure, np.ndarray]:
-    columns = 2 if count == 4 else min(count, 3)
-    rows = -(-count // columns)
-    figure, grid = new_figure(rows, columns, height=0.6 + 2.2 * rows, squeeze=False, **options)
-    for spare in grid.ravel()[count:]:
-        spare.remove()
-    return figure, grid.ravel()[:count]
+from grainlife.report.figures import COLOURS, GREY, label, new_figure, panel_grid
+from grainlife.surrogates import Validation
 
 
 def validation_figure(validation: Validation, outcome: str) -> Figure:
@@ -34,16 +24,11 @@ def validation_figure(validation: Validation, outcome: str) -> Figure:
     return figure
 
 
-def slices_figure(model: Surrogate, runs: pd.DataFrame, outcome: str, level: float) -> Figure:
-    """The prediction along each input, with the others at their medians."""
-    names = model.names[:MOST_PANELS]
-    figure, panels = _panels(len(names), sharey=True)
-    for name, axes in zip(names, panels, strict=True):
-        line = pd.DataFrame(np.tile(runs.median(), (120, 1)), columns=runs.columns)
-        line[name] = np.linspace(runs[name].min(), runs[name].max(), len(line))
-        found = model.interval(line, level)
-        axes.fill_between(line[name], found["prediction_low"], found["prediction_high"], alpha=0.25)
-        axes.plot(line[name], found["prediction"])
+def slices_figure(slices: Mapping[str, pd.DataFrame], runs: pd.DataFrame, outcome: str) -> Figure:
+    figure = panel_grid(len(slices), margin=0.6, row_height=2.2, sharey=True)
+    for (name, line), axes in zip(slices.items(), figure.axes, strict=True):
+        axes.fill_between(line.index, line["prediction_low"], line["prediction_high"], alpha=0.25)
+        axes.plot(line["prediction"])
         axes.plot(
             runs[name], np.zeros(len(runs)), "|", c=GREY, transform=axes.get_xaxis_transform()
         )
@@ -69,8 +54,8 @@ def design_figure(points: pd.DataFrame) -> Figure:
     shown = points.head(2000)
     pairs = [(shown[a], shown[b]) for a, b in itertools.combinations(shown.columns[:4], 2)]
     pairs = pairs or [(shown.iloc[:, 0], pd.Series(shown.index + 1, name="run"))]
-    figure, panels = _panels(len(pairs))
-    for (across, up), axes in zip(pairs, panels, strict=True):
+    figure = panel_grid(len(pairs), margin=0.6, row_height=2.2)
+    for (across, up), axes in zip(pairs, figure.axes, strict=True):
         axes.plot(across, up, "o", markersize=3)
         axes.set(xlabel=label(across.name, 25), ylabel=label(up.name, 25))
     return figure

@@ -1,7 +1,6 @@
 """What task=surrogate says and shows."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
 
 import pandas as pd
 
@@ -12,13 +11,7 @@ from grainlife.report.target import Target
 from grainlife.surrogates import FailureProbability, Surrogate, Validation
 
 
-def _scores(validation: Validation) -> dict[str, float]:
-    return {key: getattr(validation, key) for key in ("rmse", "r2", "coverage")}
-
-
 def show_validation(job: Target, validation: Validation, outcome: str) -> None:
-    scores = _scores(validation) | {"folds": validation.folds, "widening": validation.widening}
-    job.metrics["cross_validation"] = scores
     widened = f" Intervals were widened {validation.widening:.2f} times."
     job.say(
         f"Held out ({validation.folds} folds): rms error {validation.rmse:.3g}, "
@@ -29,10 +22,8 @@ def show_validation(job: Target, validation: Validation, outcome: str) -> None:
     job.figure(validation_figure(validation, outcome), "Each run, predicted from the other folds.")
 
 
-def show_comparison(job: Target, own: Validation, validations: Mapping[str, Validation]) -> None:
-    """`validations` has every surrogate's by name, the run's `own` among them."""
-    scores = {name: _scores(validation) for name, validation in validations.items()}
-    job.metrics["comparison"] = scores
+def show_comparison(job: Target, own: Validation, scores: Mapping[str, dict[str, float]]) -> None:
+    """`scores` has every surrogate's by name, the run's `own` among them."""
     ranked = pd.DataFrame(scores).T.sort_values("rmse").rename_axis("surrogate").reset_index()
     job.report.text("The other surrogates, on the same folds and with their default settings:")
     job.report.table(ranked)
@@ -42,8 +33,6 @@ def show_comparison(job: Target, own: Validation, validations: Mapping[str, Vali
 
 
 def show_failure(job: Target, found: FailureProbability, event: str, level: float) -> None:
-    errors = asdict(found)
-    job.metrics |= {"failure_probability": errors.pop("probability"), "failure": errors}
     ends = f"{found.surrogate_low:.2e} to {found.surrogate_high:.2e}"
     value = f"{found.probability:.2e}" if found.probability else "none found"
     job.say(
@@ -67,27 +56,24 @@ def show_failure(job: Target, found: FailureProbability, event: str, level: floa
 
 
 def show_sobol(job: Target, indices: pd.DataFrame) -> None:
-    job.metrics["sobol"] = indices.to_dict()
     job.report.section("Which inputs matter")
     job.figure(sobol_figure(indices), "Sobol indices.")
     job.report.table(indices.round(6).reset_index())
     job.say(f"Total Sobol indices: {listed(f'{n} {s:.3f}' for n, s in indices.total.items())}.")
 
 
-def show_moments(job: Target, mean: float, sd: float, outcome: str) -> None:
-    job.metrics |= {"mean": mean, "sd": sd}
-    job.say(f"Over the inputs' distributions, {outcome} has mean {shown(mean)} and sd {shown(sd)}.")
-
-
 def show_surface(
-    job: Target, model: Surrogate, x: pd.DataFrame, outcome: str, level: float
+    job: Target, slices: Mapping[str, pd.DataFrame], x: pd.DataFrame, outcome: str, level: float
 ) -> None:
     job.report.section("The surface")
     job.figure(
-        slices_figure(model, x, outcome, level),
+        slices_figure(slices, x, outcome),
         f"Along each input, with the others at their medians, and the {100 * level:g}% "
         "interval. Ticks mark the runs.",
     )
+
+
+def show_details(job: Target, model: Surrogate) -> None:
     facts = dict(model.details)
     lengths = facts.pop("length_scales", {})
     job.report.facts(facts | {f"length scale of {name}": size for name, size in lengths.items()})

@@ -8,7 +8,7 @@ import pandas as pd
 from grainlife.pipeline.system_analysis import convergence, prior_summaries
 from grainlife.pipeline.system_reliability import CutSets, SystemReliability
 from grainlife.problems import listed
-from grainlife.report.chains import log_traces, trace_figure
+from grainlife.report.chains import show_traces
 from grainlife.report.page import shown
 from grainlife.report.systems import (
     band_figure,
@@ -162,7 +162,7 @@ def _show_chains(
         f"{worst['max_r_hat']:.3f}, at least {worst['min_ess']:,.0f} effective draws."
     )
     job.report.section("Chains")
-    few = draws[:, :, traced], diagnostics["name"].iloc[traced].tolist()
-    job.figure(trace_figure(*few), "Chains that have mixed overlap, and do not drift.")
-    log_traces(job.board, *few)
+    names = diagnostics["name"].iloc[traced].tolist()
+    caption = "Chains that have mixed overlap, and do not drift."
+    show_traces(job, draws[:, :, traced], names, caption)
     job.report.table(diagnostics.sort_values("r_hat", ascending=False), most=6)

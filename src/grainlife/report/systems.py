@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from grainlife.report.figures import COLOURS, GREY, label, new_figure
+from grainlife.report.figures import COLOURS, GREY, label, new_figure, panel_grid
 
 _MOST_BARS = 15
 _MOST_POINTS = 12
@@ -120,12 +120,8 @@ def line_figure(
 
     Each has its own scale, since a vague prior would shrink the posterior to a dot.
     """
-    columns = 2 * min(len(names), 2)
-    rows = math.ceil(2 * len(names) / columns)
-    figure, axes = new_figure(rows, columns, height=0.9 + 1.6 * rows, squeeze=False)
+    figure = panel_grid(2 * len(names), margin=0.9, row_height=1.6, columns=4)
     stages = (("prior", prior, GREY), ("posterior", posterior, _BLUE))
-    for panel in axes.flat[2 * len(names) :]:
-        panel.remove()
     panels = iter(figure.axes)
     for name in names:
         for stage, lines, colour in stages:
@@ -149,12 +145,9 @@ def _panels(
     bands: pd.DataFrame, axis: str, last_test: float | None
 ) -> tuple[Figure, Iterator[tuple[Any, pd.DataFrame]]]:
     units = dict(list(bands.groupby("unit", sort=False)))
-    columns = 2 if len(units) == 4 else min(len(units), 3)
-    rows = math.ceil(len(units) / columns)
-    height = 3.8 if columns == 1 else 1.2 + 1.9 * rows
-    figure, axes = new_figure(rows, columns, height=height, squeeze=False, sharey=True)
-    for panel in axes.flat[len(units) :]:
-        panel.remove()
+    figure = panel_grid(len(units), margin=1.2, row_height=1.9, sharey=True)
+    if len(units) == 1:
+        figure.set_figheight(3.8)
     for panel, unit in zip(figure.axes, units, strict=True):
         panel.set_title(label(unit, 24), fontsize=10)
         panel.ticklabel_format(axis="y", useOffset=False)

@@ -40,6 +40,7 @@ MOVED = {
     "overrides": "cli.overrides",
     "processes": "runtime.processes",
     "report.lives": "report.life_model",
+    "report.selection_study": "pipeline.selection_study",
     "roles": "covariates.roles",
     "saved_runs": "cli.saved_runs",
     "shipped_files": "runtime.shipped_files",

@@ -5,13 +5,13 @@ import pandas as pd
 from omegaconf import DictConfig
 from sklearn.metrics import adjusted_rand_score, silhouette_score
 
-from grainlife.cli.config import section
+from grainlife.cli.image_runs import measure_and_write
 from grainlife.cli.job import Job
 from grainlife.io.images.rows import folder_or_table_rows
 from grainlife.microstructure.clustering import k_means, matched_accuracy
-from grainlife.pipeline.images.features import ImageFeatures, ImageSettings, image_features
+from grainlife.pipeline.images.features import ImageFeatures
 from grainlife.problems import InputError, check_count, warn
-from grainlife.report.image_features import record_images, show_couplings, show_segmentations
+from grainlife.report.image_features import show_couplings, show_segmentations
 from grainlife.report.micrographs import cluster_figure, gallery_figure
 
 _SHOWN_CLUSTERS, _SHOWN_IMAGES = 4, 4
@@ -26,13 +26,11 @@ def run(cfg: DictConfig, job: Job) -> None:
         if table is None:
             raise InputError("data.label names a column, so give data.table and data.image.")
         labels = table.categories(table.column(cfg.data.label, "data.label"))
-    settings = ImageSettings(section(cfg, "images"), section(cfg, "features"), cfg.seed).frozen()
-    features = image_features(rows, settings, skip_bad=True, monitor=job)
+    features = measure_and_write(rows, cfg, job)
     clusters, scaled = k_means(features.frame.to_numpy(), count, cfg.seed)
 
     result = pd.DataFrame({"image": [row.name for row in features.rows], "cluster": clusters})
     job.report.title = "Clusters of micrographs"
-    record_images(features, job)
     job.metrics["sizes"] = sizes = np.bincount(clusters)[1:].tolist()
     job.say(f"{len(result)} images fall into clusters of {', '.join(map(str, sizes))}.")
     if len(result) > count:

@@ -4,11 +4,11 @@ import pandas as pd
 from omegaconf import DictConfig
 
 from grainlife.cli.job import Job
-from grainlife.evidence import combine
+from grainlife.evidence import Blue, NormalMixture, combine
 from grainlife.io.tables.side_table import side_table
 from grainlife.io.tables.sources import read_correlation, read_sources
 from grainlife.io.tables.table import table_from
-from grainlife.report.combination_results import show_combination
+from grainlife.report.combination_results import combination_report
 
 
 def run(cfg: DictConfig, job: Job) -> None:
@@ -23,7 +23,26 @@ def run(cfg: DictConfig, job: Job) -> None:
         seed=cfg.seed,
     )
     job.write_csv("sources.csv", result.sources)
-    show_combination(job, result, cfg.level, cfg.concentration)
+    names = ("blue", "prior", "likelihood", "posterior")
+    summaries = {name: _summary(getattr(result, name), cfg.level) for name in names}
+    job.metrics |= summaries | {
+        "level": cfg.level,
+        "weights": result.weights,
+        "conflict": {
+            "chi_square": result.blue.chi_square,
+            "sources_p_value": result.blue.p_value,
+            "prior_p_value": result.prior_p_value,
+        },
+        "posterior_mean_interval": result.posterior_mean_interval,
+    }
+    combination_report(job, result, summaries, cfg.level, cfg.concentration)
+
+
+def _summary(estimate: Blue | NormalMixture | None, level: float) -> dict[str, float | None]:
+    keys = ("mean", "sd", "low", "high")
+    if estimate is None:
+        return dict.fromkeys(keys)
+    return dict(zip(keys, (estimate.mean, estimate.sd, *estimate.interval(level)), strict=True))
 
 
 def _correlation(cfg: DictConfig, kept: list[str]) -> pd.DataFrame | None:

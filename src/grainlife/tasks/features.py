@@ -3,18 +3,16 @@
 import numpy as np
 from omegaconf import DictConfig
 
-from grainlife.cli.config import section
+from grainlife.cli.image_runs import measure_and_write
 from grainlife.cli.job import Job
 from grainlife.io.images.rows import folder_or_table_rows
-from grainlife.pipeline.images.features import ImageSettings, image_features
 from grainlife.pipeline.sampling import evenly_spaced
-from grainlife.report.image_features import record_images, show_couplings, show_segmentations
+from grainlife.report.image_features import show_couplings, show_segmentations
 
 
 def run(cfg: DictConfig, job: Job) -> None:
     rows, _ = folder_or_table_rows(cfg.data)
-    settings = ImageSettings(section(cfg, "images"), section(cfg, "features"), cfg.seed).frozen()
-    features = image_features(rows, settings, skip_bad=True, monitor=job)
+    features = measure_and_write(rows, cfg, job)
 
     frame = features.frame.drop(columns="phase_fraction", errors="ignore")
     files = [[features.files[source] for source in row.sources] for row in features.rows]
@@ -24,7 +22,6 @@ def run(cfg: DictConfig, job: Job) -> None:
 
     job.report.title = "Features of micrographs"
     job.say(f"{frame.shape[1] - 1} features of {len(frame)} of {len(rows)} images: features.csv")
-    record_images(features, job)
     show_segmentations(features, job)
     job.report.section("Features")
     job.report.table(frame, most=20)

@@ -6,15 +6,14 @@ from pathlib import Path
 import pandas as pd
 from omegaconf import DictConfig
 
-from grainlife.cli.config import section
+from grainlife.cli.image_runs import measure_and_write
 from grainlife.cli.job import Job
 from grainlife.io.images.files import write_phases
 from grainlife.io.images.rows import folder_or_table_rows
 from grainlife.microstructure import annealing_sweeps, gibbs_sweeps, reconstruct
 from grainlife.microstructure.multiscale import Sweeps
-from grainlife.pipeline.images.features import ImageSettings, image_features
 from grainlife.problems import InputError, check_choice, check_count, check_number, listed, warn
-from grainlife.report.image_features import record_images, show_couplings, show_segmentations
+from grainlife.report.image_features import show_couplings, show_segmentations
 from grainlife.report.micrographs import reconstruction_figure
 
 _MOST_SIZE, _SHOWN = 4096, 6
@@ -27,10 +26,7 @@ def run(cfg: DictConfig, job: Job) -> None:
     options["levels"] = None if cfg.levels == "auto" else cfg.levels
     if not cfg.features.get("autologistic"):
         raise InputError("Reconstruction needs features=autologistic.")
-    settings = ImageSettings(section(cfg, "images"), section(cfg, "features"), cfg.seed).frozen()
-    features = image_features(
-        folder_or_table_rows(cfg.data)[0], settings, skip_bad=True, monitor=job
-    )
+    features = measure_and_write(folder_or_table_rows(cfg.data)[0], cfg, job)
     model = features.extractor.autologistic
     assert model is not None
 
@@ -55,7 +51,6 @@ def run(cfg: DictConfig, job: Job) -> None:
     columns = ["image", "file", "original_fraction", "phase_fraction", "levels", "two_point_error"]
     result = pd.DataFrame(records, columns=columns)
     job.write_csv("reconstructions.csv", result)
-    record_images(features, job)
     job.metrics["two_point_error"] = mean = result["two_point_error"].mean()
     job.say(f"Wrote {listed(names, most=3)}, of {size} x {size} pixels.")
     job.say(f"The two-point curves are off by {mean:.1%} of their range, on average.")

@@ -22,6 +22,7 @@ def run(cfg: DictConfig, job: Job) -> None:
     job.write_csv("images.csv", segmented.table)
     if lesson.held_out:
         job.write_csv("scores.csv", lesson.scores)
+    job.metrics |= lesson.metrics() | segmented.metrics()
     job.report.title = "Learnt segmentation"
     show_lesson(lesson, segmented, job)
     show_segmented(segmented, job)

@@ -30,9 +30,9 @@ def run(cfg: DictConfig, job: Job) -> None:
     factors, images = _factors(table, cfg, job, tested=trials > 0)
     ids = {} if cfg.data.id is None else {table.column(cfg.data.id): table.text(cfg.data.id)}
 
-    priors = [prior, "laplace" if prior == "normal_gamma" else "normal_gamma"][: 1 + cfg.compare]
+    other_prior = "laplace" if prior == "normal_gamma" else "normal_gamma"
     selections = {}
-    for name in priors:
+    for name in [prior, other_prior] if cfg.compare else [prior]:
         with job.progress(f"Sampling with prior={name}") as progress:
             selections[name] = select_factors(
                 factors,
@@ -49,12 +49,11 @@ def run(cfg: DictConfig, job: Job) -> None:
             )
     selection = selections[prior]
     results = selection.table(level)
-    for name in priors[1:]:
-        results[f"selected_by_{name}"] = results["factor"].isin(selections[name].selected)
+    if cfg.compare:
+        others = selections[other_prior].selected
+        results[f"selected_by_{other_prior}"] = results["factor"].isin(others)
     job.write_csv("selection.csv", results)
-    rows = pd.DataFrame({"row": table.rows, **ids, "passes": passes, "trials": trials}).astype(
-        {"passes": int, "trials": int}
-    )
+    rows = pd.DataFrame({"row": table.rows, **ids, "passes": passes, "trials": trials})
     predicted = selection.predict(factors, level)
     lines = selection.row_warnings(factors, predicted)
     if images is not None:
@@ -68,17 +67,36 @@ def run(cfg: DictConfig, job: Job) -> None:
         dims={"effect": "factor"},
         coords={"factor": selection.candidates.names},
     )
+    job.metrics.update(
+        selected=selection.selected_columns,
+        established=selection.established,
+        shuffle_p_value=selection.p_value,
+        order=selection.candidates.columns_of(selection.order),
+        n=int(np.count_nonzero(trials)),
+        tests=int(trials.sum()),
+        passes=int(passes.sum()),
+        prior=prior,
+        criterion=cfg.criterion,
+        scores=selection.scores.tolist(),
+        sweeps=selection.posterior.sweeps,
+        r_hat=float(selection.diagnostics["r_hat"].max()),
+        ess=float(selection.diagnostics["ess"].min()),
+    )
 
-    selection_results.summarise(job, selection, rows, prior, cfg.criterion)
+    selection_results.say_headline(job, selection, job.metrics)
     if selection.established:
         selection_results.say_effects(job, results, level)
     selection_results.show_selection(job, selection, results, cfg.criterion, level)
     if cfg.compare:
-        selection_results.compare_priors(job, selections, check_agreement(selections))
-    selection_results.show_chains(job, selection)
+        agree = set(selection.selected) == set(others)
+        by_prior = {name: found.selected_columns for name, found in selections.items()}
+        job.metrics.update(priors_agree=agree, selected_by_prior=by_prior)
+        selection_results.show_comparison(job, selections, check_agreement(selections), agree=agree)
+    selection_results.show_chains(job, selection, job.metrics)
     if images is not None:
         from grainlife.report.image_features import show_segmentations
 
+        images.write_masks_if_asked(job.folder)
         show_segmentations(images, job)
 
 
@@ -88,7 +106,7 @@ def _outcomes(table: Table, data: DictConfig) -> tuple[np.ndarray, np.ndarray]:
     tested = ~table.blanks(column)
     if not tested.any():
         raise InputError(f"{table.path}: column {column!r} (data.outcome) holds no results.")
-    passes, trials = np.zeros(len(table)), tested.astype(float)
+    passes, trials = np.zeros(len(table), dtype=int), tested.astype(int)
     if data.trials is None:
         if data.counts is not None:
             raise InputError("data.counts needs data.trials, the column of tests in each row.")

@@ -1,5 +1,7 @@
 """task=surrogate: a cheap stand-in for a simulator, its error, and a failure probability."""
 
+from dataclasses import asdict
+
 import numpy as np
 import pandas as pd
 from omegaconf import DictConfig
@@ -9,8 +11,10 @@ from grainlife.cli.job import Job
 from grainlife.io.tables.runs import input_columns, read_inputs, read_points
 from grainlife.io.tables.side_table import side_table
 from grainlife.io.tables.table import Table, table_from
+from grainlife.pipeline.surrogate_results import input_slices, validation_scores
 from grainlife.problems import InputError, check_choice, check_number, listed, warn
 from grainlife.report import surrogate_results
+from grainlife.report.page import shown
 from grainlife.surrogates import (
     BasisSurface,
     PolynomialChaos,
@@ -46,6 +50,8 @@ def run(cfg: DictConfig, job: Job) -> None:
     if own := model.validation:
         held_out = pd.DataFrame({"observed": own.observed, "held_out": own.predicted})
         job.write_csv("validation.csv", pd.concat([_row_labels(runs, cfg), held_out], axis=1))
+        settings = {"folds": own.folds, "widening": own.widening}
+        job.metrics["cross_validation"] = validation_scores(own) | settings
         surrogate_results.show_validation(job, own, outcome)
         if own.widening > 2 and options.get("noise_sd") == 0:
             job.say("If the simulator is noisy, surrogate.noise_sd=auto will suit it better.")
@@ -53,19 +59,28 @@ def run(cfg: DictConfig, job: Job) -> None:
             with job.progress("Comparing surrogates") as progress:
                 rivals = rival_validations(kind, own, x, inputs, cfg.seed, progress)
             if rivals:
-                surrogate_results.show_comparison(job, own, {kind: own, **rivals})
+                scores = {name: validation_scores(v) for name, v in {kind: own, **rivals}.items()}
+                job.metrics["comparison"] = scores
+                surrogate_results.show_comparison(job, own, scores)
     if cfg.limit is not None:
         keys = {key: cfg[key] for key in ("limit", "fails", "samples", "level", "seed")}
         with job.progress("Sampling failures") as progress:
             found = failure_probability(model, inputs, **keys, progress=progress)
+        errors = asdict(found)
+        job.metrics |= {"failure_probability": errors.pop("probability"), "failure": errors}
         event = f"{outcome} {cfg.fails} {cfg.limit:g}"
         surrogate_results.show_failure(job, found, event, cfg.level)
     if isinstance(model, PolynomialChaos):
-        surrogate_results.show_sobol(job, model.sobol_indices())
+        indices = model.sobol_indices()
+        job.metrics["sobol"] = indices.to_dict()
+        surrogate_results.show_sobol(job, indices)
     if inputs:
         mean, sd = moments(model, x, inputs, cfg.seed)
-        surrogate_results.show_moments(job, mean, sd, outcome)
-    surrogate_results.show_surface(job, model, x, outcome, cfg.level)
+        job.metrics |= {"mean": mean, "sd": sd}
+        spread = f"mean {shown(mean)} and sd {shown(sd)}"
+        job.say(f"Over the inputs' distributions, {outcome} has {spread}.")
+    surrogate_results.show_surface(job, input_slices(model, x, cfg.level), x, outcome, cfg.level)
+    surrogate_results.show_details(job, model)
     if isinstance(model, PolynomialSurface | BasisSurface):
         terms = model.coefficients().rename_axis("term").reset_index(name="coefficient")
         job.write_csv("coefficients.csv", terms)

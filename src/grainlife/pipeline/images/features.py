@@ -1,6 +1,7 @@
 """Image features for the rows of a table or the files of a folder, shared by several tasks."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from grainlife.io.images.rows import ImageRow, Source
 from grainlife.microstructure.extractor import FeatureExtractor
 from grainlife.pipeline.images.batch import Batch, Measured, distinct_sources
 from grainlife.pipeline.images.learning import learn_preparation, learnt_extractor
+from grainlife.pipeline.images.mask_files import file_stems, page_name, write_mask
 from grainlife.pipeline.images.preparation import Preparation, Prepared
 from grainlife.pipeline.images.state import damaged, masks_among, restored, stored
 from grainlife.pipeline.images.telling import doubts_that_matter, tell
@@ -46,6 +48,26 @@ class ImageFeatures:
         """What was found in each file and done to it."""
         return file_table(self.rows, self.files)
 
+    def stereology_summary(self) -> pd.DataFrame | None:
+        """The mean, sd and range of each stereological measure, if the features have any."""
+        names = tuple(self.extractor.of_phase.stereology_names)
+        if not (columns := [column for column in self.frame if column.endswith(names)]):
+            return None
+        summary = self.frame[columns].agg(["mean", "std", "min", "max"]).T
+        return summary.rename(columns={"std": "sd"}).rename_axis("measure").reset_index()
+
+    def write_masks_if_asked(self, folder: Path, *, save_masks: bool = False) -> None:
+        """Write each page's mask and overlay, if `save_masks` is set here or in the settings."""
+        if not (save_masks or self.save_masks):
+            return
+        preparation, stems = self.preparation, file_stems(source.path for source in self.files)
+        for source, item in self.files.items():
+            for index, number in enumerate(preparation.pages(item.micrograph)):
+                page = preparation(item.micrograph, number)
+                write_mask(
+                    folder, page_name(stems[source.path], index), page, preparation.labelling
+                )
+
 
 def file_table(rows: list[ImageRow], files: dict[Source, Measured]) -> pd.DataFrame:
     """Each file's pixel size, crop, phase fraction and warnings."""
@@ -68,12 +90,6 @@ class ImageSettings:
     images: dict[str, Any]
     features: dict[str, Any]
     seed: int = 0
-
-    def frozen(self) -> "ImageSettings":
-        """These settings, for work that has no lives to train the features on."""
-        if self.features.get("trainable") is True:
-            raise InputError("features.trainable=true learns from lives, so it needs task=fit.")
-        return self
 
 
 def image_features(
@@ -129,9 +145,7 @@ def image_features(
     kept = [row for row in rows if all(source in files for source in row.sources)]
     if not kept:
         raise InputError("\n".join(["Every row has a bad image.", *batch.refused[:10]]))
-    for line in batch.refused:
-        warn(f"Left out {line}", code="image_left_out")
-    tell(files.values(), preparation, uses_phases=extractor.uses_phases)
+    tell(files.values(), batch, uses_phases=extractor.uses_phases)
 
     training = [source for source in training if source in files] or list(files)
     by_file = _file_values(files, extractor)

@@ -73,3 +73,8 @@ def write_mask(folder: Path, name: str, page: Prepared, labelling: Labelling | N
     write_classes(folder / "masks" / f"{name}.png", class_numbers(page, labelling))
     picture = Image.fromarray(overlay(page, labelling))
     picture.save(folder / "overlays" / f"{name}.png", compress_level=1)
+
+
+def page_name(stem: str, index: int) -> str:
+    """For the results of a file's pages, counted from 0 among those that are used."""
+    return f"{stem}_page{index + 1}" if index else stem

@@ -1,5 +1,6 @@
 """Segment every image of some rows, and write the masks."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import count
@@ -12,12 +13,11 @@ from PIL import Image
 
 from grainlife.io.images.rows import ImageRow, Source
 from grainlife.pipeline.images.batch import Batch, Measured, measure
-from grainlife.pipeline.images.features import ImageFeatures, file_table
-from grainlife.pipeline.images.mask_files import file_stems, write_mask
+from grainlife.pipeline.images.features import file_table
+from grainlife.pipeline.images.mask_files import file_stems, page_name, write_mask
 from grainlife.pipeline.images.micrograph import Micrograph
 from grainlife.pipeline.images.preparation import Preparation, Prepared
 from grainlife.pipeline.images.telling import tell
-from grainlife.problems import warn
 from grainlife.runtime.monitor import Monitor
 
 _LEAST_SURE = 3
@@ -33,6 +33,15 @@ class Segmented:
     refused: list[str]
     preparation: Preparation
     folder: Path
+
+    def metrics(self) -> dict[str, Any]:
+        ranked = self.ranked()
+        least_sure = list(ranked["image"][ranked["least_sure"]])
+        return {"n": len(ranked), "least_sure": least_sure, "left_out": self.refused}
+
+    def ranked(self) -> pd.DataFrame:
+        """The table, with the most uncertain image first."""
+        return self.table.sort_values("uncertainty", ascending=False, kind="stable")
 
     def pictures(self, position: int) -> tuple[np.ndarray, np.ndarray]:
         """A file's cropped grey picture, and the overlay that was written for it."""
@@ -60,7 +69,7 @@ def segment_images(
     stems = file_stems(source.path for source in batch.usable)
 
     def work(micrograph: Micrograph) -> Measured:
-        names = (_page_name(stems[micrograph.path], micrograph, k) for k in count())
+        names = (page_name(stems[micrograph.path], k) for k in count())
 
         def describe(page: Prepared) -> np.ndarray:
             write_mask(folder, next(names), page, labelling)
@@ -76,38 +85,14 @@ def segment_images(
 
     with (monitor or Monitor()).progress("Segmenting images") as progress:
         files = batch.each(work, progress)
-    for line in batch.refused:
-        warn(f"Left out {line}", code="image_left_out")
-    tell(files.values(), preparation, uses_phases=True, needs_scale=size is None)
+    tell(files.values(), batch, uses_phases=True, needs_scale=size is None)
 
     table = file_table(rows, files)
-    items = list(files.values())
-    fractions = pd.DataFrame(
-        [x.values for x in items], columns=[f"class{n}_fraction" for n in numbers]
-    )
-    table.insert(
-        1,
-        "mask",
-        [f"masks/{_page_name(stems[x.micrograph.path], x.micrograph, 0)}.png" for x in items],
-    )
-    table = pd.concat([table.drop(columns="warning"), fractions, table["warning"]], axis=1)
-    table.insert(table.shape[1] - 1, "uncertainty", [item.uncertainty for item in items])
+    table.insert(1, "mask", [f"masks/{stems[source.path]}.png" for source in files])
+    table[[f"class{n}_fraction" for n in numbers]] = [item.values for item in files.values()]
+    table["uncertainty"] = [item.uncertainty for item in files.values()]
     unmarked = table["uncertainty"][[source.path not in masked for source in files]]
-    least_sure = unmarked.nlargest(min(_LEAST_SURE, -(-len(unmarked) // 3))).index
-    table.insert(table.shape[1] - 1, "least_sure", table.index.isin(least_sure))
+    least_sure = unmarked.nlargest(min(_LEAST_SURE, math.ceil(len(unmarked) / 3))).index
+    table["least_sure"] = table.index.isin(least_sure)
+    table["warning"] = table.pop("warning")  # the last column
     return Segmented(table, files, batch.refused, preparation, folder)
-
-
-def write_masks(features: ImageFeatures, folder: Path) -> None:
-    """Write under `folder` the mask and the overlay of every page that was measured."""
-    preparation = features.preparation
-    stems = file_stems(source.path for source in features.files)
-    for item in features.files.values():
-        micrograph = item.micrograph
-        for place, number in enumerate(preparation.pages(micrograph)):
-            name = _page_name(stems[micrograph.path], micrograph, place)
-            write_mask(folder, name, preparation(micrograph, number), preparation.labelling)
-
-
-def _page_name(stem: str, micrograph: Micrograph, place: int) -> str:
-    return f"{stem}_page{place + 1}" if place and micrograph.file.pages > 1 else stem

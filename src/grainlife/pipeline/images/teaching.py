@@ -52,6 +52,20 @@ class Lesson:
     taught_by: int
     """How many pages it learnt from in this run."""
 
+    def metrics(self) -> dict[str, Any]:
+        """With the means of the scores, if there are any."""
+        numbers = Legend(**self.state["legend"]).numbers
+        metrics = {"classes": numbers, "taught_by": self.taught_by, "held_out": self.held_out}
+        if self.held_out is None or self.scores.empty:
+            return metrics
+        means = self.scores.drop(columns=["image", "labelled"]).mean()
+        by_class = {str(number): means.pop(f"class{number}_iou") for number in numbers}
+        return metrics | {
+            **means,
+            "iou_by_class": by_class,
+            "threshold_phase": self.threshold_phase,
+        }
+
 
 def teach_segmenter(
     rows: Sequence[ImageRow],

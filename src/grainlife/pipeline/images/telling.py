@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 
-from grainlife.pipeline.images.batch import Measured
+from grainlife.pipeline.images.batch import Batch, Measured
 from grainlife.pipeline.images.doubts import OF_THRESHOLDS
 from grainlife.pipeline.images.micrograph import size_ratio
 from grainlife.pipeline.images.preparation import Preparation
@@ -11,13 +11,12 @@ from grainlife.problems import Finding, listed, notice, warn
 
 
 def tell(
-    files: Collection[Measured],
-    preparation: Preparation,
-    *,
-    uses_phases: bool,
-    needs_scale: bool = True,
+    files: Collection[Measured], batch: Batch, *, uses_phases: bool, needs_scale: bool = True
 ) -> None:
     """Raise the files' warnings and notices. A threshold that no feature uses gets no warning."""
+    for line in batch.refused:
+        warn(f"Left out {line}", code="image_left_out")
+    preparation = batch.preparation
     doubted, handled = defaultdict(list), defaultdict(list)
     for item in files:
         for doubt in doubts_that_matter(item, uses_phases=uses_phases):

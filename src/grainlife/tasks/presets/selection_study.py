@@ -4,8 +4,9 @@ from omegaconf import DictConfig
 
 from grainlife.cli.job import Job
 from grainlife.io.tables.table import as_list
+from grainlife.pipeline.selection_study import PUBLISHED_SIZES, beside_published
 from grainlife.problems import warn
-from grainlife.report.selection_study import PUBLISHED_SIZES, beside_published, curves_figure
+from grainlife.report.selection import curves_figure
 from grainlife.simulate.selection_study import run_study
 
 _ENOUGH_REPEATS = 50

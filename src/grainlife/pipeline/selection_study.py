@@ -1,9 +1,6 @@
-"""A selection study's curves, and its table beside the thesis's."""
+"""A selection study's table beside the thesis's."""
 
 import pandas as pd
-from matplotlib.figure import Figure
-
-from grainlife.report.figures import label, new_figure
 
 PUBLISHED_SIZES = {"rows": 200, "factors": 200, "correlation": 0.8}
 # Tian (2017), Tables 2.2 and 2.4: coverage, size and number found under BIC, then under AIC.
@@ -38,17 +35,3 @@ def beside_published(summary: pd.DataFrame, design: str) -> pd.DataFrame:
     ]
     columns = ["criterion", "method", "published_coverage", "published_size", "published_found"]
     return summary.merge(pd.DataFrame(rows, columns=columns), how="left")
-
-
-def curves_figure(curves: pd.DataFrame) -> Figure:
-    figure, (precision, roc) = new_figure(1, 2)
-    for method, curve in curves.groupby("method", sort=False):
-        precision.plot(curve["recall"], curve["precision"], label=label(method))
-        roc.plot([0, *curve["false_positive_rate"]], [0, *curve["recall"]])
-    precision.set(title="Precision and recall", xlabel="Recall", ylabel="Precision", ylim=(0, 1.02))
-    roc.set(title="ROC", xlabel="False positive rate", ylabel="Recall", ylim=(0, 1.02))
-    roc.set_xscale("symlog", linthresh=0.01)  # the methods differ in their first few mistakes
-    roc.set_xlim(0, 1)
-    roc.set_xticks([0, 0.01, 0.1, 1], ["0", "0.01", "0.1", "1"])
-    precision.legend(frameon=False, fontsize=8, loc="lower left")
-    return figure
