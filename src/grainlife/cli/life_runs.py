@@ -38,11 +38,15 @@ def checkpoint_in(cfg: DictConfig) -> Checkpoint:
     return with_network_class(load_checkpoint(cfg.checkpoint), network_in(cfg))
 
 
-def write_answers(answers: Answers, job: Job, *, save_model: bool) -> None:
+def write_answers(
+    answers: Answers, job: Job, *, save_model: bool, save_masks: bool = False
+) -> None:
     job.banner = job.banner or answers.checkpoint.banner
     job.write_csv("predictions.csv", answers.predictions)
     if answers.strength is not None:
         job.write_csv("strength.csv", answers.strength)
+    if answers.reading.images is not None:
+        answers.reading.images.write_masks_if_asked(job.folder, save_masks=save_masks)
     if save_model:
         job.metrics |= answers.checkpoint.metrics
         save_checkpoint(job.folder / "model.ckpt", replace(answers.checkpoint, banner=job.banner))

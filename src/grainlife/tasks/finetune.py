@@ -21,7 +21,7 @@ def run(cfg: DictConfig, job: Job) -> None:
     )
     start = checkpoint_in(cfg)
     tuned = finetune_table(start, section(cfg, "data"), settings, asked_in(cfg), job)
-    write_answers(tuned.answers, job, save_model=True)
+    write_answers(tuned.answers, job, save_model=True, save_masks=save_masks)
 
     from grainlife.report.life_reports import finetune_report
 

@@ -14,7 +14,7 @@ from grainlife.problems import check_choice
 def run(cfg: DictConfig, job: Job) -> None:
     save_masks = check_choice("images.save_masks", cfg.images.save_masks, (True, False))
     answers = predict_table(checkpoint_in(cfg), section(cfg, "data"), asked_in(cfg), job)
-    write_answers(answers, job, save_model=False)
+    write_answers(answers, job, save_model=False, save_masks=save_masks)
     warned = answers.predictions["warning"].ne("")
     job.metrics |= {"n": len(warned), "rows_with_warnings": int(warned.sum())}
 
