@@ -25,9 +25,9 @@ from grainlife.cli.config import load_config, section
 from grainlife.io.images.rows import ImageRow, Source
 from grainlife.microstructure import Segmenter
 from grainlife.microstructure.agreement import fraction_error, iou
-from grainlife.pipeline.images.doubts import of_segmenter
-from grainlife.pipeline.images.labelling import Taught
-from grainlife.pipeline.images.teaching import STEPS, teach_segmenter
+from grainlife.pipeline.images.checks import segmenter_warnings
+from grainlife.pipeline.images.labelling import StoredSegmenter
+from grainlife.pipeline.images.segmenter_training import STEPS, train_segmenter
 from grainlife.problems import collected
 
 NO_LABEL = 255
@@ -98,16 +98,16 @@ def one_lesson(
             Image.fromarray(own).save(Path(folder) / image.name)
             rows.append(ImageRow(image.name, (Source(image, Path(folder) / image.name),)))
         start = time.process_time()
-        learnt = teach_segmenter(rows, settings, steps=steps, seed=draw)
+        learnt = train_segmenter(rows, settings, steps=steps, seed=draw)
         seconds = time.process_time() - start
-    taught, rival = Taught(learnt.state), forest(list(training["image"]), labels, draw)
+    segmenter, rival = StoredSegmenter(learnt.state), forest(list(training["image"]), labels, draw)
     own_estimate = {"seconds": seconds, "own iou": learnt.scores["iou"].mean()}
     records = []
     for image, mask, imaging in scored[["image", "mask", "imaging"]].itertuples(index=False):
-        found, truth = taught.network(read(image)), read(mask)
-        ours = scores(np.array(taught.legend.numbers)[found.classes], truth) | own_estimate
+        found, truth = segmenter.network(read(image)), read(mask)
+        ours = scores(np.array(segmenter.legend.numbers)[found.classes], truth) | own_estimate
         ours["uncertainty"] = found.uncertainty
-        ours["warned"] = float(bool(of_segmenter(taught, found.uncertainty, None)))
+        ours["warned"] = float(any(segmenter_warnings(segmenter, found.uncertainty, None)))
         theirs = scores(rival.predict(scored_filters(image)), truth[::3, ::3].ravel())
         where = {"imaging": imaging, "lesson": lesson, "draw": draw}
         records += [where | {"method": "network"} | ours, where | {"method": "forest"} | theirs]

@@ -14,7 +14,7 @@ from scipy import ndimage
 from sklearn.metrics import roc_auc_score, roc_curve
 
 from grainlife.microstructure import Segmenter
-from grainlife.pipeline.images.doubts import NO_VALLEY
+from grainlife.pipeline.images.checks import NO_VALLEY
 
 LARGE = 0.10
 DISCS = {"25 black pores": 0.0, "25 white specks": 1.0}

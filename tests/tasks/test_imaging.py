@@ -327,7 +327,7 @@ def test_settings_of_version_1_keep_their_steps(measure, tmp_path):
     Image.fromarray(np.pad(grey, [(0, 0), (4, 0)])).save(tmp_path / "pore.png")
     found = measure(["pore.png"])
     released = copy.deepcopy(found.state) | {"version": 1}
-    for key in image_preparation.ABSENT_MEANS:
+    for key in image_preparation.VERSION_1_DEFAULTS:
         del released["images"][key]
     del released["wide"], released["features"]["isotropic"]
     old = measure(["pore.png"], state=released).frame

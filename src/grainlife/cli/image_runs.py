@@ -21,7 +21,7 @@ def measure_and_write(rows: list[ImageRow], cfg: DictConfig, job: Job) -> ImageF
         "n": len(features.rows),
         "features": list(features.frame.columns),
         "pixel_size": features.preparation.pixel_size,
-        "left_out": features.refused,
+        "left_out": features.left_out,
     }
     if model := features.extractor.autologistic:
         job.metrics["penalty"] = model.penalty

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from grainlife.pipeline.system_analysis import (
-    bounded_tally,
-    checked_fit,
     convergence,
+    fit_and_check,
     prior_summaries,
+    tally_with_bounds,
 )
 from grainlife.pipeline.system_inputs import SystemInputs, plotted_ages
 from grainlife.problems import InputError, listed, warn
@@ -36,7 +36,7 @@ class Aging:
     """The tests of each unit at each age, with their `classical_bound`."""
     bands: pd.DataFrame
     """By unit, at `times` and at enough ages between for a curve, each with its `warning`."""
-    swept: pd.DataFrame | None
+    sensitivity: pd.DataFrame | None
     """Bands at other overlaps, if any were asked for."""
     lines: pd.DataFrame
     """Each component's intercept and slope."""
@@ -51,9 +51,9 @@ class Aging:
         return self.at_times(self.bands[self.bands["unit"] == self.inputs.tree.top])
 
     def metrics(self) -> dict[str, Any]:
-        first_ages = self.bands[self.bands["decided"]].groupby("unit", sort=False)["age"].min()
+        by_unit = self.bands[self.bands["prior_decides"]].groupby("unit", sort=False)
         return {
-            "prior_decides": first_ages.to_dict(),
+            "prior_decides": by_unit["age"].min().to_dict(),
             "times": self.system["age"].tolist(),
             "last_test": self.last_test,
             "level": self.inputs.level,
@@ -70,26 +70,28 @@ def fit_aging(
     if table is None:
         raise InputError("Give data.table, with the columns unit, age, trials and failures.")
     test_ages = table.ages(age_column)
-    oldest = float(test_ages[table.tests.row].max())
-    times = inputs.times or _round_ages(2 * oldest)
-    ages = plotted_ages(max(times[-1], 1.5 * oldest), oldest, *times)
+    last_test = float(test_ages[table.tests.row].max())
+    times = inputs.times or _round_ages(2 * last_test)
+    ages = plotted_ages(max(times[-1], 1.5 * last_test), last_test, *times)
     known = inputs.known([*ages, *test_ages], monitor)
-    if silent := [name for name, value in known.items() if np.isnan(known_at(value, oldest)).any()]:
+    at_last_test = {name: known_at(value, last_test) for name, value in known.items()}
+    if unavailable := [name for name, draws in at_last_test.items() if np.isnan(draws).any()]:
         raise InputError(
-            f"The life model of {listed(silent)} cannot speak for the tests at age {oldest:g}, "
-            "which is past its own last test. Fit it with model=weibull, which extrapolates."
+            f"The life model of {listed(unavailable)} cannot speak for the tests at age "
+            f"{last_test:g}, which is past its own last test. Fit it with model=weibull, which "
+            "extrapolates."
         )
     model = ReliabilityModel(tree, table.tests, ages=test_ages, known=known)
-    swept = None
+    sensitivity = None
     if overlaps:
         priors = model.priors(inputs.priors(), inputs.vague_about)
         with monitor.progress("Trying other overlaps") as progress:
-            swept = sweep_overlaps(
+            sensitivity = sweep_overlaps(
                 model, priors, overlaps, ages, inputs.sampler, progress=progress, level=inputs.level
             )
     few = len(tree.gates) <= _MOST_UNTESTED_GATES
     gates = [gate for gate in tree.gates if few or gate in (tree.top, *table.tests.units)]
-    fit, bands = checked_fit(inputs, model, [*gates, *inputs.components], ages, monitor)
+    fit, bands = fit_and_check(inputs, model, [*gates, *inputs.components], ages, monitor)
     blank = bands["reliability"].isna() & (bands["unit"] == tree.top) & bands["age"].isin(times)
     if blank.any():
         warn(
@@ -97,12 +99,11 @@ def fit_aging(
             "reliability is given.",
             code="past_life_model",
         )
-    tally = bounded_tally(table.tests, inputs.level, test_ages)
-    bands["warning"] = _row_warnings(bands, oldest)
+    tally = tally_with_bounds(table.tests, inputs.level, test_ages)
+    bands["warning"] = _row_warnings(bands, last_test)
     bands = bands.merge(tally[["unit", "age", "classical_bound"]], how="left")
-    return Aging(
-        inputs, fit, times, oldest, tally, bands, swept, fit.posterior.line_table(inputs.level)
-    )
+    lines = fit.posterior.line_table(inputs.level)
+    return Aging(inputs, fit, times, last_test, tally, bands, sensitivity, lines)
 
 
 def _round_ages(horizon: float) -> list[float]:
@@ -115,10 +116,10 @@ def _round_ages(horizon: float) -> list[float]:
     return [float(f"{i * step:.12g}") for i in range(math.ceil(horizon / step - 1e-10) + 1)]
 
 
-def _row_warnings(bands: pd.DataFrame, oldest: float) -> list[str]:
+def _row_warnings(bands: pd.DataFrame, last_test: float) -> list[str]:
     marked = {
-        "past the last test": bands["age"] > oldest,
-        "the prior decides": bands["decided"],
+        "past the last test": bands["age"] > last_test,
+        "the prior decides": bands["prior_decides"],
         "a life model cannot speak for this age": bands["reliability"].isna(),
     }
     words = np.array(list(marked))

@@ -41,26 +41,28 @@ class Estimate:
     at_times: pd.DataFrame | None = None
 
 
-def checked_fit(
+def fit_and_check(
     inputs: SystemInputs,
     model: ReliabilityModel,
     units: Sequence[str],
     ages: Sequence[float],
     monitor: Monitor,
 ) -> tuple[ReliabilityFit, pd.DataFrame]:
-    """The fit, and its bands with the `prior_` ones and whether the prior has `decided` each."""
+    """The fit, and its bands with the `prior_` ones and a `prior_decides` column."""
     level, sampler = inputs.level, inputs.sampler
     with monitor.progress("Sampling") as progress:
         fit = model.fit(inputs.priors(), sampler, progress=progress, vague_about=inputs.vague_about)
     bands = fit.posterior.bands(units, ages, level=level)
     with monitor.progress("Checking the prior") as progress:
-        decided = check_prior(model, fit, bands, sampler, progress=progress, level=level)
+        prior_decides = check_prior(model, fit, bands, sampler, progress=progress, level=level)
     check_fit(model, fit.posterior, sampler.seed)
-    beforehand = fit.prior.bands(units, ages, level=level).filter(regex="^reliability")
-    return fit, bands.join(beforehand.add_prefix("prior_")).assign(decided=decided)
+    prior_bands = fit.prior.bands(units, ages, level=level).filter(regex="^reliability")
+    return fit, bands.join(prior_bands.add_prefix("prior_")).assign(prior_decides=prior_decides)
 
 
-def bounded_tally(tests: SystemTests, level: float, ages: np.ndarray | None = None) -> pd.DataFrame:
+def tally_with_bounds(
+    tests: SystemTests, level: float, ages: np.ndarray | None = None
+) -> pd.DataFrame:
     """`trials`, `failures` and the `classical_bound` from them, for each `unit` and `age`."""
     tally = tests.tally(ages)
     return tally.assign(classical_bound=classical_bound(tally["trials"], tally["failures"], level))

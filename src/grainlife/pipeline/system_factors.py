@@ -1,5 +1,6 @@
 """Tests of a system with covariates: which factors drive which component."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -32,7 +33,7 @@ def fit_factors(
     """
     tree, level = inputs.tree, inputs.level
     prior, important = inputs.prior["name"] or "normal_gamma", inputs.prior["important"]
-    if prior not in PRIORS or set(inputs.source.priors) & set(inputs.estimated):
+    if prior not in PRIORS or set(inputs.tree_file.priors) & set(inputs.estimated):
         raise InputError(
             f"With covariates, all components take one of the priors {listed(PRIORS)}. Remove "
             "the other prior, or set 'data.covariates=[]' to fit without covariates."
@@ -74,8 +75,8 @@ def _prior_decides(
     inputs: SystemInputs, tests: SystemTests, known: Mapping[str, np.ndarray], found: float
 ) -> bool:
     """Each intercept has a prior of its own, so compare with one that is vague about the system."""
-    plain = ReliabilityModel(inputs.tree, tests, known=known)
-    curves = plain.sample(plain.priors(), inputs.sampler.halved())
+    without_factors = ReliabilityModel(inputs.tree, tests, known=known)
+    curves = without_factors.sample(without_factors.priors(), inputs.sampler.halved())
     other = curves.draws([inputs.tree.top]).mean()
     if not clearly_different(found, other):
         return False
@@ -90,7 +91,7 @@ def _prior_decides(
 
 
 def _thinned(draws: np.ndarray, most: int) -> np.ndarray:
-    return draws[:: -(-len(draws) // max(most, 1))]
+    return draws[:: math.ceil(len(draws) / max(most, 1))]
 
 
 def _predicted(
@@ -104,9 +105,9 @@ def _predicted(
     frames = []
     averages = {name: np.zeros(len(draws)) for name in (tree.top, *tree.components)}
     for piece in np.array_split(rows, min(pieces, len(rows))):
-        chances = model.failure_probabilities(draws, piece)
-        chances[tree.top] = analysis.failure_probability(chances)
-        frames.append(pd.DataFrame(summarised(chances[tree.top], level)))
-        for name, q in chances.items():
+        probabilities = model.failure_probabilities(draws, piece)
+        probabilities[tree.top] = analysis.failure_probability(probabilities)
+        frames.append(pd.DataFrame(summarised(probabilities[tree.top], level)))
+        for name, q in probabilities.items():
             averages[name] += weights[piece] @ q
     return pd.concat(frames, ignore_index=True), averages

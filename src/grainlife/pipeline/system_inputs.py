@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ class SystemInputs:
     """A tree with its tests, if it has any, and the settings of their analysis."""
 
     tree: FaultTree
-    source: TreeFile
+    tree_file: TreeFile
     life_components: LifeComponents
     table: SystemTable | None
     fixed: list[str]
@@ -42,7 +43,7 @@ class SystemInputs:
     def components(self) -> list[str]:
         """The tree's, in the order in which the file defines them."""
         used = set(self.tree.components)
-        return [name for name in self.source.components or self.tree.components if name in used]
+        return [name for name in self.tree_file.components or self.tree.components if name in used]
 
     @property
     def estimated(self) -> list[str]:
@@ -51,14 +52,14 @@ class SystemInputs:
 
     def known(self, ages: Sequence[float], monitor: Monitor) -> dict[str, Known]:
         """The `fixed` components. Those from life models can be asked at `ages` only."""
-        stated, models = self.source.stated, self.source.life_models
+        stated, models = self.tree_file.stated, self.tree_file.life_models
         from_models = [name for name in self.fixed if name in models]
         curves = self.life_components.curves(from_models, ages, monitor, self.sampler.seed)
         return {name: stated[name] for name in self.fixed if name in stated} | curves
 
     def priors(self) -> dict[str, Prior]:
         """A prior in the tree file wins over the one in the settings. Others take the default."""
-        own = {name: p for name, p in self.source.priors.items() if name in self.estimated}
+        own = {name: p for name, p in self.tree_file.priors.items() if name in self.estimated}
         # These keys can be set without naming their prior, so they stand beside any other.
         unset = [key for key in ("important", "weight") if self.prior.get(key) is None]
         settings = {key: value for key, value in self.prior.items() if key not in unset}
@@ -69,17 +70,17 @@ class SystemInputs:
             return own
         check_choice("prior", settings["name"], PRIORS)
         if twice := [name for name in chosen if name in own]:
-            raise InputError(f"{listed(twice)} has a prior in {self.source.path} too. Keep one.")
+            raise InputError(f"{listed(twice)} has a prior in {self.tree_file.path} too. Keep one.")
         shared = chosen or [name for name in self.estimated if name not in own]
         return dict.fromkeys(shared, prior_from(settings, len(self.estimated))) | own
 
     def origin(self, name: str) -> str:
         if name in self.fixed:
-            return "stated" if name in self.source.stated else "life model"
+            return "stated" if name in self.tree_file.stated else "life model"
         return "tests" if self.table else "prior"
 
 
-def read_inputs(settings: Mapping[str, Any]) -> SystemInputs:
+def read_inputs(settings: Mapping[str, Any], out: Path) -> SystemInputs:
     """Check a task's settings, given as plain data, and read the files that they name."""
     system, data = settings["system"], settings["data"]
     times = _times(settings["times"])
@@ -107,6 +108,7 @@ def read_inputs(settings: Mapping[str, Any]) -> SystemInputs:
             code="stated_value_held",
         )
     models = LifeComponents(source.life_models)
+    models.check_not_overwritten(out)
     return SystemInputs(
         tree, source, models, table, fixed, times, sampler, settings["prior"], vague_about, level
     )

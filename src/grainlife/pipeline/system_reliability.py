@@ -9,10 +9,10 @@ import pandas as pd
 
 from grainlife.pipeline.system_analysis import (
     Estimate,
-    bounded_tally,
-    checked_fit,
     convergence,
+    fit_and_check,
     prior_summaries,
+    tally_with_bounds,
 )
 from grainlife.pipeline.system_factors import fit_factors
 from grainlife.pipeline.system_inputs import SystemInputs, plotted_ages
@@ -93,7 +93,7 @@ def analyse_system(
         estimate = fit_factors(inputs, table.tests, factors, at_time, criterion, monitor)
     else:
         estimate = _with_tests(inputs, table.tests, at_time, monitor)
-    tally = bounded_tally(table.tests, inputs.level) if table else None
+    tally = tally_with_bounds(table.tests, inputs.level) if table else None
     analysis = TreeAnalysis(inputs.tree)
     components = _component_table(inputs, analysis, estimate)
     found = _cut_sets(analysis, components, cut_sets)
@@ -102,7 +102,7 @@ def analyse_system(
 
 def _changes_with_time(inputs: SystemInputs) -> bool:
     """Whether any component does. Raises if `times` does not suit that."""
-    source = inputs.source
+    source = inputs.tree_file
     timed = [n for n in inputs.fixed if n in source.life_models or callable(source.stated[n])]
     if not inputs.table:
         timed += [name for name, prior in inputs.priors().items() if ages_with_time(prior)]
@@ -127,8 +127,8 @@ def _without_tests(
     priors, top, level = inputs.priors(), inputs.tree.top, inputs.level
     if missing := [name for name in inputs.estimated if name not in priors]:
         raise InputError(
-            f"{inputs.source.path} gives no probability for {listed(missing)}. State one for each, "
-            "or give tests with data.table."
+            f"{inputs.tree_file.path} gives no probability for {listed(missing)}. State one for "
+            "each, or give tests with data.table."
         )
     if priors:
         notice(
@@ -157,8 +157,8 @@ def _with_tests(
         raise InputError("prior.important is for covariates, and there are none. Leave it out.")
     model = ReliabilityModel(inputs.tree, tests, known=known)
     updated = dict.fromkeys([inputs.tree.top, *tests.units, *model.estimated])
-    fit, bands = checked_fit(inputs, model, [*updated, *inputs.fixed], [0], monitor)
-    prior_decides = bands["unit"][bands["decided"]].tolist()
+    fit, bands = fit_and_check(inputs, model, [*updated, *inputs.fixed], [0], monitor)
+    prior_decides = bands["unit"][bands["prior_decides"]].tolist()
     return Estimate(bands, fit.posterior.failure_probabilities(), prior_decides, fit=fit)
 
 

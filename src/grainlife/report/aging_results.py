@@ -15,13 +15,13 @@ _MOST_PANELS = 12
 
 def aging_report(job: Target, aging: Aging) -> None:
     level = aging.inputs.level
-    job.report.title = aging.inputs.source.name or "Aging"
+    job.report.title = aging.inputs.tree_file.name or "Aging"
     _say_headline(job, aging.system, aging.last_test, level)
     _show_system(job, aging)
     _show_parts(job, aging.bands[aging.bands["unit"] != aging.inputs.tree.top], aging.tally)
     _show_lines(job, aging.fit, aging.lines, level)
-    if aging.swept is not None:
-        _show_sweep(job, aging.swept, aging.last_test, level)
+    if aging.sensitivity is not None:
+        _show_overlaps(job, aging.sensitivity, aging.last_test, level)
     show_fit(job, aging.fit)
 
 
@@ -90,10 +90,10 @@ def _show_lines(job: Target, fit: ReliabilityFit, lines: pd.DataFrame, level: fl
     )
 
 
-def _show_sweep(job: Target, swept: pd.DataFrame, last_test: float, level: float) -> None:
+def _show_overlaps(job: Target, bands: pd.DataFrame, last_test: float, level: float) -> None:
     job.report.section("Sensitivity to the prior")
     job.figure(
-        overlap_figure(swept, last_test),
+        overlap_figure(bands, last_test),
         f"{100 * level:g}% limits with the expert's centres kept and the overlap, the prior "
         "probability that reliability rises with age, varied.",
         tag="sensitivity",

@@ -28,18 +28,15 @@ def _to_precision(value: float, sd: float) -> str:
 
 
 def combination_report(
-    job: Target,
-    result: Combination,
-    summaries: Mapping[str, Mapping[str, Any]],
-    level: float,
-    concentration: float,
+    job: Target, result: Combination, metrics: Mapping[str, Any], concentration: float
 ) -> None:
-    """`summaries` has the `mean`, `sd`, `low` and `high` of each estimate, or None for all four."""
-    report, percent, sources = job.report, f"{100 * level:g}%", result.sources
+    """`metrics` has the `level`, and each estimate's `mean`, `sd`, `low` and `high`."""
+    report, level, sources = job.report, metrics["level"], result.sources
+    percent = f"{100 * level:g}%"
     estimates = pd.DataFrame(
-        {"estimate": _TITLES[name], **{key: _to_precision(row[key], row["sd"]) for key in row}}
-        for name, row in summaries.items()
-        if row["mean"] is not None
+        {"estimate": title, **{key: _to_precision(row[key], row["sd"]) for key in row}}
+        for name, title in _TITLES.items()
+        if (row := metrics[name])["mean"] is not None
     )
     for title, mean, sd, low, high in estimates.to_numpy():
         job.say(f"{title}: {mean}, sd {sd}, {percent} interval {low} to {high}.")

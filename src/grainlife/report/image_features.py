@@ -74,8 +74,8 @@ def phase_in_words(preparation: Preparation) -> str:
     """Which pixels are phase 1."""
     if not (labelling := preparation.labelling):
         return f"the {preparation.settings['phase']} one, or white in a mask"
-    numbers = [labelling.legend.numbers[place] for place in labelling.phase]
-    return f"class{'es' * (len(numbers) > 1)} {listed(numbers, 16)}"
+    numbers = [labelling.legend.numbers[index] for index in labelling.phase]
+    return f"class{'es' if len(numbers) > 1 else ''} {listed(numbers, 16)}"
 
 
 def show_couplings(features: ImageFeatures, named_rows: pd.DataFrame, job: Target) -> None:

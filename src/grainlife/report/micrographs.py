@@ -46,8 +46,8 @@ def _add_key(figure: Figure, preparation: Preparation) -> None:
     key = {"phase 1": CLASS_COLOURS[0]}
     if labelling := preparation.labelling:
         numbers = labelling.legend.numbers
-        key = {f"class {numbers[k]}": CLASS_COLOURS[k - 1] for k in labelling.measured if k}
-    some_ignored = labelling and len(labelling.measured) < len(labelling.legend.numbers)
+        key = {f"class {numbers[k]}": CLASS_COLOURS[k - 1] for k in labelling.included if k}
+    some_ignored = labelling and len(labelling.included) < len(labelling.legend.numbers)
     if some_ignored or preparation.settings["ignore_boxes"]:
         key["ignored"] = IGNORED_COLOUR
     patches = [Patch(color=colour, label=name) for name, colour in key.items()]
@@ -61,7 +61,7 @@ def segmentation_figure(micrographs: Sequence[Micrograph], preparation: Preparat
     for (above, below), micrograph in zip(axes.T, micrographs, strict=True):
         page = preparation(micrograph)
         tinted = overlay(page, preparation.labelling)
-        _show(above, page.whole)
+        _show(above, page.uncropped)
         above.set_title(label(micrograph.path.name, 26), fontsize=9)
         if any(page.margins):
             top, _, left, _ = page.margins

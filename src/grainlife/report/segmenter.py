@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from grainlife.pipeline.images.segmenting import Segmented
-from grainlife.pipeline.images.teaching import Lesson
+from grainlife.pipeline.images.segmenter_training import SegmenterFit
+from grainlife.pipeline.images.segmenting import SegmentedImages
 from grainlife.pipeline.sampling import evenly_spaced
 from grainlife.problems import listed
 from grainlife.report.image_features import phase_in_words
@@ -18,36 +18,35 @@ _HELD_OUT = {
 }
 
 
-def show_lesson(lesson: Lesson, segmented: Segmented, job: Target) -> None:
+def show_scores(fit: SegmenterFit, segmented: SegmentedImages, job: Target) -> None:
     """The held-out figures, beside the threshold's."""
     labelling = segmented.preparation.labelling
     assert labelling is not None
     names = listed(labelling.legend.names, 16)
-    learnt = f"Learnt from {lesson.taught_by} image{'s' * (lesson.taught_by != 1)}. "
+    learnt = f"Learnt from {fit.training_pages} image{'' if fit.training_pages == 1 else 's'}. "
     job.say(
-        f"{learnt if lesson.taught_by else ''}The classes are {names}; phase 1 "
+        f"{learnt if fit.training_pages else ''}The classes are {names}; phase 1 "
         f"is {phase_in_words(segmented.preparation)}."
     )
-    if lesson.held_out is None or lesson.scores.empty:
+    if fit.held_out is None or fit.scores.empty:
         return
-    means = lesson.metrics()
-    where = _HELD_OUT[lesson.held_out].format(count=len(lesson.scores))
-    ours, theirs = (
-        _figures(means[f"{x}iou"], means[f"{x}fraction_error"]) for x in ("", "threshold_")
-    )
-    job.say(f"Held out, {where}: {ours}. The threshold: {theirs}.")
+    means = fit.metrics()
+    where = _HELD_OUT[fit.held_out].format(count=len(fit.scores))
+    by_segmenter = _figures(means["iou"], means["fraction_error"])
+    by_threshold = _figures(means["threshold_iou"], means["threshold_fraction_error"])
+    job.say(f"Held out, {where}: {by_segmenter}. The threshold: {by_threshold}.")
     job.report.section("Held-out figures")
     job.report.text(
         "IoU is the area that both the mask and the segmenter call phase 1, over the area that "
         "either does: 1 is perfect. The threshold is scored with its better side, "
-        f"images.phase={lesson.threshold_phase}."
+        f"images.phase={fit.threshold_phase}."
     )
-    if lesson.held_out != "test":
+    if fit.held_out != "test":
         job.report.text(
             "Each figure comes from one of the segmenter's three members, which learnt from the "
             "other two thirds of the labels. The three together mostly do better."
         )
-    job.report.table(lesson.scores)
+    job.report.table(fit.scores)
 
 
 def _figures(iou: float, error: float) -> str:
@@ -56,7 +55,7 @@ def _figures(iou: float, error: float) -> str:
     return f"IoU {iou:.2f}" + ("" if np.isnan(error) else f", phase fraction off by {error:.3f}")
 
 
-def show_segmented(segmented: Segmented, job: Target) -> None:
+def show_segmented(segmented: SegmentedImages, job: Target) -> None:
     """Overlays of the images that the segmenter is least sure of, and of some others."""
     table, preparation = segmented.table, segmented.preparation
     ranked = segmented.ranked()

@@ -22,7 +22,7 @@ from grainlife.systems import FactorSelection, ReliabilityFit
 
 def system_report(job: Target, result: SystemReliability, criterion: str) -> None:
     inputs, estimate, level = result.inputs, result.estimate, result.inputs.level
-    job.report.title = inputs.source.name or "System reliability"
+    job.report.title = inputs.tree_file.name or "System reliability"
     _say_headline(job, result)
     if estimate.curve is not None and estimate.at_times is not None:
         _show_times(job, estimate.curve, estimate.at_times, level)
@@ -51,7 +51,7 @@ def _say_headline(job: Target, result: SystemReliability) -> None:
         when += ", averaged over the tested rows"
     mean, low, high = (shown(system[f"failure_probability{end}"]) for end in ("", "_low", "_high"))
     spread = "exact" if result.exact else f"{100 * result.inputs.level:g}% interval {low} to {high}"
-    warning = ": the prior decides" if system.get("decided") else ""
+    warning = ": the prior decides" if system.get("prior_decides") else ""
     job.say(f"Failure probability of {system['unit']}{when}: {mean} ({spread}){warning}.")
     job.say(f"Reliability: {shown(system['reliability'])}.")
 

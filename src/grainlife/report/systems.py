@@ -76,7 +76,7 @@ def band_figure(
     last_test: float | None = None,
     axis: str = "Age",
 ) -> Figure:
-    """A panel for each unit. The prior and a `decided` column are drawn where `bands` has them."""
+    """A panel for each unit. The prior and `prior_decides` are drawn where `bands` has them."""
     figure, panels = _panels(bands, axis, last_test)
     # The posterior sets the scale: a wide prior would flatten the curve of a reliable unit.
     span = float(np.clip(2 * (1 - np.nan_to_num(bands["reliability_low"].min())), 1e-9, 1))
@@ -90,8 +90,8 @@ def band_figure(
         limits = rows["reliability_low"], rows["reliability_high"]
         panel.fill_between(age, *limits, color=_BLUE, alpha=0.25, linewidth=0)
         panel.plot(age, rows["reliability"], color=_BLUE, label="posterior" if compared else None)
-        if "decided" in rows:
-            marked = np.where(rows["decided"], floor - 0.035 * span, np.nan)
+        if "prior_decides" in rows:
+            marked = np.where(rows["prior_decides"], floor - 0.035 * span, np.nan)
             panel.plot(age, marked, "s-", c=COLOURS[3], ms=2, lw=3, label="the prior decides")
             panel.set_ylim(floor - 0.06 * span, 1 + 0.03 * span)
         if tally is not None:
@@ -101,10 +101,9 @@ def band_figure(
     return figure
 
 
-def overlap_figure(swept: pd.DataFrame, last_test: float) -> Figure:
-    figure, panels = _panels(
-        swept[swept["unit"].isin(swept["unit"].unique()[:9])], "Age", last_test
-    )
+def overlap_figure(bands: pd.DataFrame, last_test: float) -> Figure:
+    units = bands["unit"].unique()[:9]
+    figure, panels = _panels(bands[bands["unit"].isin(units)], "Age", last_test)
     for panel, rows in panels:
         for overlap, band in rows.groupby("overlap", sort=False):
             (line,) = panel.plot(band["age"], band["reliability_low"], label=f"overlap {overlap}")

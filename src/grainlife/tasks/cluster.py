@@ -46,7 +46,13 @@ def run(cfg: DictConfig, job: Job) -> None:
         result["label"] = labels = labels[[row in kept for row in rows]]
         _score(result.dropna(), job)
     job.write_csv("clusters.csv", result)
-    _draw(features, scaled, clusters, labels, job)
+    left, lengths, _ = np.linalg.svd(np.pad(scaled, ((0, 0), (0, 1))), full_matrices=False)
+    job.figure(
+        cluster_figure((left * lengths)[:, :2], clusters, labels),
+        "Each image in the two directions along which the standardised features vary most.",
+        tag="images/clusters",
+    )
+    _show_centres(features, scaled, clusters, job)
     show_segmentations(features, job)
 
 
@@ -70,19 +76,9 @@ def _score(labelled: pd.DataFrame, job: Job) -> None:
     job.report.table(counts.add_prefix("cluster ").reset_index())
 
 
-def _draw(
-    features: ImageFeatures,
-    scaled: np.ndarray,
-    clusters: np.ndarray,
-    labels: np.ndarray | None,
-    job: Job,
+def _show_centres(
+    features: ImageFeatures, scaled: np.ndarray, clusters: np.ndarray, job: Job
 ) -> None:
-    left, lengths, _ = np.linalg.svd(np.pad(scaled, ((0, 0), (0, 1))), full_matrices=False)
-    job.figure(
-        cluster_figure((left * lengths)[:, :2], clusters, labels),
-        "Each image in the two directions along which the standardised features vary most.",
-        tag="images/clusters",
-    )
     gallery = []
     for cluster in np.unique(clusters)[:_SHOWN_CLUSTERS]:
         members = np.flatnonzero(clusters == cluster)

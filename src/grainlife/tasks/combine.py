@@ -23,9 +23,9 @@ def run(cfg: DictConfig, job: Job) -> None:
         seed=cfg.seed,
     )
     job.write_csv("sources.csv", result.sources)
-    names = ("blue", "prior", "likelihood", "posterior")
-    summaries = {name: _summary(getattr(result, name), cfg.level) for name in names}
-    job.metrics |= summaries | {
+    for name in ("blue", "prior", "likelihood", "posterior"):
+        job.metrics[name] = _summary(getattr(result, name), cfg.level)
+    job.metrics |= {
         "level": cfg.level,
         "weights": result.weights,
         "conflict": {
@@ -35,7 +35,7 @@ def run(cfg: DictConfig, job: Job) -> None:
         },
         "posterior_mean_interval": result.posterior_mean_interval,
     }
-    combination_report(job, result, summaries, cfg.level, cfg.concentration)
+    combination_report(job, result, job.metrics, cfg.concentration)
 
 
 def _summary(estimate: Blue | NormalMixture | None, level: float) -> dict[str, float | None]:

@@ -11,7 +11,7 @@ from grainlife.cli.job import Job
 from grainlife.io.tables.runs import input_columns, read_inputs, read_points
 from grainlife.io.tables.side_table import side_table
 from grainlife.io.tables.table import Table, table_from
-from grainlife.pipeline.surrogate_results import input_slices, validation_scores
+from grainlife.pipeline.surrogate_summaries import input_slices, validation_scores
 from grainlife.problems import InputError, check_choice, check_number, listed, warn
 from grainlife.report import surrogate_results
 from grainlife.report.page import shown

@@ -17,8 +17,7 @@ def run(cfg: DictConfig, job: Job) -> None:
     check_choice("criterion", cfg.criterion, CRITERIA)
     cfg.system.cut_sets = check_count("system.cut_sets", cfg.system.cut_sets, 0, 100_000)
     settings: Any = OmegaConf.to_container(cfg, resolve=True)
-    inputs = read_inputs(settings)
-    inputs.life_components.check_not_overwritten(job.final_folder)
+    inputs = read_inputs(settings, job.final_folder)
     job.banner = job.banner or inputs.life_components.banner()
     result = analyse_system(inputs, settings["data"], cfg.criterion, cfg.system.cut_sets, job)
 

@@ -12,12 +12,12 @@ from grainlife.io.images.files import MAX_PIXELS
 from grainlife.io.images.masks import Label, read_mask
 from grainlife.io.images.rows import ImageRow, Source
 from grainlife.microstructure.borders import Margins
-from grainlife.pipeline.images import doubts
+from grainlife.pipeline.images import checks
 from grainlife.pipeline.images.micrograph import Micrograph
-from grainlife.pipeline.images.preparation import Preparation, Prepared
+from grainlife.pipeline.images.preparation import Preparation, SegmentedPage
 from grainlife.problems import Finding, InputError, Progress
 
-Describe = Callable[[Prepared], np.ndarray]
+Describe = Callable[[SegmentedPage], np.ndarray]
 """From a prepared page to feature values."""
 
 _MOST_THREADS = 8
@@ -27,17 +27,22 @@ _Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
-class Measured:
+class MeasuredFile:
     """One file's features, averaged over its pages."""
 
     micrograph: Micrograph
     values: np.ndarray
     phase_fraction: float
     margins: Margins
-    doubts: tuple[Finding, ...]
+    warnings: tuple[Finding, ...]
     origin: str
-    """Of the first page's phases, as in `Prepared`."""
+    """Of the first page's phases, as in `SegmentedPage`."""
     uncertainty: float | None
+
+    @property
+    def cropped_sides(self) -> dict[str, int]:
+        sides = zip(("top", "bottom", "left", "right"), self.margins, strict=True)
+        return {side: pixels for side, pixels in sides if pixels}
 
 
 class Batch:
@@ -49,23 +54,23 @@ class Batch:
         self._places = {source: row.place for row in reversed(rows) for source in row.sources}
         self.preparation, self.skip_bad = preparation, skip_bad
         self.usable: dict[Source, Micrograph] = {}
-        self.refused: list[str] = []
+        self.left_out: list[str] = []
         for source in distinct_sources(rows):
             try:
-                self.usable[source] = preparation.inspect(source)
+                self.usable[source] = Micrograph.of(source, preparation.settings["page"])
             except InputError as error:
-                self.refuse(source, error)
+                self.reject(source, error)
 
-    def refuse(self, source: Source, error: InputError) -> None:
-        """Raise the error with its row's place or, with `skip_bad`, leave the file out."""
+    def reject(self, source: Source, error: InputError) -> None:
+        """Raise the error with its row's location or, with `skip_bad`, leave the file out."""
         place = self._places.pop(source)
         line = f"{place}: {error}" if place else str(error)
         if not self.skip_bad:
             raise InputError(f"{line}\nReplace the image or remove its row.") from error
         self.usable.pop(source, None)
-        self.refused.append(line)
+        self.left_out.append(line)
         if not self._places:
-            raise InputError("\n".join(["No image can be used.", *self.refused[:10]])) from error
+            raise InputError("\n".join(["No image can be used.", *self.left_out[:10]])) from error
 
     def micrographs(self, sources: Iterable[Source]) -> list[Micrograph]:
         """Of those sources that have not been left out."""
@@ -80,28 +85,24 @@ class Batch:
                 except InputError:
                     continue
 
-    def pages(self, sources: Sequence[Source], progress: Progress) -> Iterator[Prepared]:
+    def pages(self, sources: Sequence[Source], progress: Progress) -> Iterator[SegmentedPage]:
         """The first page of each source, one at a time."""
         for done, source in enumerate(sources):
             progress(done, len(sources))
             try:
                 yield self.preparation(self.usable[source])
             except InputError as error:
-                self.refuse(source, error)
-
-    def check(self, progress: Progress) -> None:
-        """Refuse each file that cannot be prepared."""
-        self.measure(lambda page: np.empty(0), progress)
+                self.reject(source, error)
 
     def measure(
         self, describe: Describe, progress: Progress, *, networks: bool = False
-    ) -> dict[Source, Measured]:
+    ) -> dict[Source, MeasuredFile]:
         """Describe every page of every file. `networks` says that `describe` runs some."""
-        return self.each(
+        return self.map(
             lambda item: measure(item, self.preparation, describe), progress, networks=networks
         )
 
-    def each(
+    def map(
         self, work: Callable[[Micrograph], _Result], progress: Progress, *, networks: bool = False
     ) -> dict[Source, _Result]:
         """Do some work on every file."""
@@ -110,7 +111,7 @@ class Batch:
         zoom = self.preparation.zoom
         largest = max(m.file.pixels * max(zoom(m), 1) ** 2 for m in self.usable.values())
         most = _MOST_THREADS
-        if networks or self.preparation.taught:
+        if networks or self.preparation.segmenter:
             most, largest = _MOST_WITH_NETWORKS, 4 * largest
         threads = min(cpu_count(), most, MAX_PIXELS / max(largest, 1))
         pool = ThreadPoolExecutor(max(int(threads), 1))
@@ -121,7 +122,7 @@ class Batch:
                 try:
                     results[source] = future.result()
                 except InputError as error:
-                    self.refuse(source, error)
+                    self.reject(source, error)
                 progress(done, len(futures))
         finally:
             pool.shutdown(cancel_futures=True)
@@ -133,10 +134,11 @@ def distinct_sources(rows: Iterable[ImageRow]) -> list[Source]:
     return list(dict.fromkeys(source for row in rows for source in row.sources))
 
 
-def measure(micrograph: Micrograph, preparation: Preparation, describe: Describe) -> Measured:
+def measure(micrograph: Micrograph, preparation: Preparation, describe: Describe) -> MeasuredFile:
     """Prepare and describe one file's pages, one at a time."""
     values, fractions, facts = [], [], []
-    found = list(doubts.of_scale(micrograph, preparation.pixel_size, preparation.usual_size))
+    usual_size = preparation.settings.get("usual_size")
+    found = list(checks.scale_warnings(micrograph, preparation.pixel_size, usual_size))
     for number in preparation.pages(micrograph):
         page = preparation(micrograph, number)
         try:
@@ -145,7 +147,7 @@ def measure(micrograph: Micrograph, preparation: Preparation, describe: Describe
             raise InputError(f"{micrograph.path}: {error}") from error
         fractions.append(page.phase_fraction)
         facts.append((page.margins, page.origin, page.uncertainty))
-        found += [doubt for doubt in page.doubts if doubt not in found]
+        found += [warning for warning in page.warnings if warning not in found]
     margins, origin, uncertainty = facts[0]
     mean, fraction = np.mean(values, axis=0), float(np.mean(fractions))
-    return Measured(micrograph, mean, fraction, margins, tuple(found), origin, uncertainty)
+    return MeasuredFile(micrograph, mean, fraction, margins, tuple(found), origin, uncertainty)

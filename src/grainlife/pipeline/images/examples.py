@@ -1,7 +1,6 @@
-"""Read the labelled pages that teach or test a segmenter."""
+"""Read the labelled pages that train or test a segmenter."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,13 +8,9 @@ from grainlife.io.images.files import resized_labels
 from grainlife.io.images.legend import UNLABELLED
 from grainlife.io.images.rows import Source
 from grainlife.pipeline.images.batch import Batch
-from grainlife.pipeline.images.cropping import zoomed
 from grainlife.pipeline.images.micrograph import size_ratio
 from grainlife.pipeline.images.preparation import Preparation
 from grainlife.problems import InputError, listed, warn
-
-if TYPE_CHECKING:
-    pass
 
 _NEARLY_ALL = 0.9
 
@@ -29,36 +24,33 @@ class Example:
     """The row that it belongs to. A row's pages are held out together."""
     grey: np.ndarray
     labels: np.ndarray
-    """Places in the legend, or `UNLABELLED`."""
+    """Class indices, or `UNLABELLED`."""
     valid: np.ndarray | None
     white: float
 
 
-def read_examples(
-    batch: Batch, sources: list[tuple[int, Source]], size: float | None
-) -> list[Example]:
+def read_examples(batch: Batch, sources: dict[Source, int], size: float | None) -> list[Example]:
     """The labelled pages of these sources, each given with its row, at the pixel size `size`."""
     examples, preparation = [], batch.preparation
-    for specimen, source in sources:
+    for source, specimen in sources.items():
         micrograph = batch.usable[source]
         for number in preparation.pages(micrograph):
             try:
-                picture = preparation.picture(micrograph, number)
-                with preparation.naming(micrograph, number, picture.margins):
-                    grey = zoomed(picture.grey, size_ratio(micrograph.pixel_size, size))
-                    assert picture.labels is not None
-                    labels, valid = resized_labels(picture.labels, *grey.shape), picture.valid
-                    if valid is not None:
-                        valid = resized_labels(valid, *grey.shape)
-                        labels[~valid] = UNLABELLED
-                    _check_example(grey, labels, micrograph.file.pages)
+                page = preparation.cropped_page(micrograph, number)
+                with preparation.locating_errors(micrograph, number, page.margins):
+                    page = page.zoomed(size_ratio(micrograph.pixel_size, size))
+                    assert page.labels is not None
+                    labels = resized_labels(page.labels, *page.grey.shape)
+                    if page.valid is not None:
+                        labels[~page.valid] = UNLABELLED
+                    _check_example(page.grey, labels, micrograph.file.pages)
             except InputError as error:
-                batch.refuse(source, error)
+                batch.reject(source, error)
             name = source.path.name + (f", page {number + 1}" if micrograph.file.pages > 1 else "")
-            for doubt in picture.doubts:
-                warn(f"In {name}, {doubt.message}.", code=doubt.code)
+            for warning in page.warnings:
+                warn(f"In {name}, {warning.message}.", code=warning.code)
             if (labels != UNLABELLED).any():
-                examples.append(Example(name, specimen, grey, labels, valid, picture.white))
+                examples.append(Example(name, specimen, page.grey, labels, page.valid, page.white))
     _warn_of_masks(examples, preparation)
     return examples
 
@@ -73,9 +65,9 @@ def _check_example(grey: np.ndarray, labels: np.ndarray, pages: int) -> None:
 
 def _warn_of_masks(examples: list[Example], preparation: Preparation) -> None:
     assert preparation.labelling is not None
-    if plain := [x.name for x in examples if x.labels.min() == x.labels.max()]:
+    if one_class := [x.name for x in examples if x.labels.min() == x.labels.max()]:
         warn(
-            f"The mask of {listed(plain, most=4)} gives the whole image one class. If it was "
+            f"The mask of {listed(one_class, most=4)} gives the whole image one class. If it was "
             "saved before it was painted, leave it out.",
             code="one_class_mask",
         )

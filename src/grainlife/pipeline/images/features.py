@@ -10,12 +10,12 @@ import pandas as pd
 from grainlife.covariates.roles import Block
 from grainlife.io.images.rows import ImageRow, Source
 from grainlife.microstructure.extractor import FeatureExtractor
-from grainlife.pipeline.images.batch import Batch, Measured, distinct_sources
+from grainlife.pipeline.images.batch import Batch, MeasuredFile, distinct_sources
 from grainlife.pipeline.images.learning import learn_preparation, learnt_extractor
 from grainlife.pipeline.images.mask_files import file_stems, page_name, write_mask
-from grainlife.pipeline.images.preparation import Preparation, Prepared
-from grainlife.pipeline.images.state import damaged, masks_among, restored, stored
-from grainlife.pipeline.images.telling import doubts_that_matter, tell
+from grainlife.pipeline.images.messages import relevant_warnings, warn_of_images
+from grainlife.pipeline.images.preparation import Preparation, SegmentedPage
+from grainlife.pipeline.images.state import damaged_error, from_state, masks_among, to_state
 from grainlife.problems import InputError, check_choice, warn
 from grainlife.runtime.monitor import Monitor
 
@@ -30,8 +30,8 @@ class ImageFeatures:
     """Plain data from which the same features can be made again."""
     row_warnings: list[str]
     rows: list[ImageRow]
-    files: dict[Source, Measured]
-    refused: list[str]
+    files: dict[Source, MeasuredFile]
+    left_out: list[str]
     """What is wrong with each file that was left out."""
     preparation: Preparation
     extractor: FeatureExtractor
@@ -40,8 +40,8 @@ class ImageFeatures:
     save_masks: bool = False
     """Whether the settings ask for each image's mask and overlay."""
 
-    def first_page(self, position: int) -> Prepared:
-        """A row's picture, read again: holding every one would not fit in memory."""
+    def first_page(self, position: int) -> SegmentedPage:
+        """A row's first page, read again: holding every one would not fit in memory."""
         return self.preparation(self.files[self.rows[position].sources[0]].micrograph)
 
     def file_table(self) -> pd.DataFrame:
@@ -69,16 +69,15 @@ class ImageFeatures:
                 )
 
 
-def file_table(rows: list[ImageRow], files: dict[Source, Measured]) -> pd.DataFrame:
+def file_table(rows: list[ImageRow], files: dict[Source, MeasuredFile]) -> pd.DataFrame:
     """Each file's pixel size, crop, phase fraction and warnings."""
     names = {row.sources[0]: row.name for row in rows if len(row.sources) == 1}
     records = []
     for source, item in files.items():
-        sides = zip(item.margins, ("top", "bottom", "left", "right"), strict=True)
-        cropped = ", ".join(f"{pixels} px {side}" for pixels, side in sides if pixels)
-        doubts = "; ".join(doubt.message for doubt in item.doubts)
+        cropped = ", ".join(f"{pixels} px {side}" for side, pixels in item.cropped_sides.items())
+        warnings = "; ".join(warning.message for warning in item.warnings)
         name, size = names.get(source, source.path.name), item.micrograph.pixel_size or np.nan
-        records.append((name, size, cropped, item.phase_fraction, doubts))
+        records.append((name, size, cropped, item.phase_fraction, warnings))
     columns = ["image", "um_per_pixel", "cropped", "phase_fraction", "warning"]
     return pd.DataFrame(records, columns=columns)
 
@@ -112,7 +111,7 @@ def image_features(
         skip_bad: whether a row with a bad image is named and left out, and is not an error.
         wide: whether an encoder's statistics stay unreduced, for a model that reduces them inside
             each of its folds. A `state` keeps its own choice.
-        monitor: hears of the progress.
+        monitor: receives the progress.
     """
     monitor = monitor or Monitor()
     images = dict(settings.images) if settings else {}
@@ -128,10 +127,10 @@ def image_features(
         learn_preparation(batch, training, monitor)
         extractor = learnt_extractor(extractor, batch, training, settings.seed, monitor)
     else:
-        preparation, extractor = restored(state)
+        preparation, extractor = from_state(state)
         batch, wide = Batch(rows, preparation, skip_bad=skip_bad), state.get("wide", False)
 
-    def describe(page: Prepared) -> np.ndarray:
+    def describe(page: SegmentedPage) -> np.ndarray:
         return extractor(
             page.grey,
             page.phases,
@@ -144,11 +143,12 @@ def image_features(
         files = batch.measure(describe, progress, networks=bool(extractor.encoders))
     kept = [row for row in rows if all(source in files for source in row.sources)]
     if not kept:
-        raise InputError("\n".join(["Every row has a bad image.", *batch.refused[:10]]))
-    tell(files.values(), batch, uses_phases=extractor.uses_phases)
+        raise InputError("\n".join(["Every row has a bad image.", *batch.left_out[:10]]))
+    warn_of_images(files.values(), batch, uses_phases=extractor.uses_phases)
 
     training = [source for source in training if source in files] or list(files)
-    by_file = _file_values(files, extractor)
+    names = [name for part in (extractor, *extractor.encoders.values()) for name in part.names]
+    by_file = pd.DataFrame(np.array([item.values for item in files.values()]), columns=names)
     if not wide:
         chosen = set(training)
         learnt_from = [source in chosen for source in files]
@@ -157,11 +157,11 @@ def image_features(
     means = [np.mean([values[source] for source in row.sources], axis=0) for row in kept]
     frame = pd.DataFrame(means, columns=by_file.columns)
     if state is None:
-        state = stored(preparation, extractor, training, list(frame), wide=wide)
+        state = to_state(preparation, extractor, training, list(frame), wide=wide)
     elif list(frame) != state["columns"] or not np.isfinite(frame.to_numpy()).all():
-        raise damaged()
-    if {state["masks"], masks_among(files)} not in ({"all"}, {"none"}):
-        automatic = "a segmenter" if preparation.taught else "thresholds"
+        raise damaged_error()
+    if state["masks"] == "some" or masks_among(files) != state["masks"]:
+        automatic = "a segmenter" if preparation.segmenter else "thresholds"
         warn(
             f"Masks and {automatic} can give different features, and both are in use here. Give "
             "data.mask for all images or for none, in fitting and predicting alike.",
@@ -171,15 +171,10 @@ def image_features(
         name: Block(encoder.names, encoder.settings["components"])
         for name, encoder in (extractor.encoders if wide else {}).items()
     }
-    doubts = [_row_doubts(row, files, state["masks"], extractor.uses_phases) for row in kept]
+    notes = [_row_warning(row, files, state["masks"], extractor.uses_phases) for row in kept]
     return ImageFeatures(
-        frame, state, doubts, kept, files, batch.refused, preparation, extractor, blocks, save_masks
+        frame, state, notes, kept, files, batch.left_out, preparation, extractor, blocks, save_masks
     )
-
-
-def _file_values(files: dict[Source, Measured], extractor: FeatureExtractor) -> pd.DataFrame:
-    names = [name for part in (extractor, *extractor.encoders.values()) for name in part.names]
-    return pd.DataFrame(np.array([item.values for item in files.values()]), columns=names)
 
 
 def _reduced(
@@ -196,15 +191,15 @@ def _reduced(
     return pd.concat(parts, axis=1)
 
 
-def _row_doubts(
-    row: ImageRow, files: dict[Source, Measured], learnt_masks: str, uses_phases: bool
+def _row_warning(
+    row: ImageRow, files: dict[Source, MeasuredFile], learnt_masks: str, uses_phases: bool
 ) -> str:
     lines = []
     for source in row.sources:
-        doubts = [x.message for x in doubts_that_matter(files[source], uses_phases=uses_phases)]
+        warnings = [x.message for x in relevant_warnings(files[source], uses_phases=uses_phases)]
         if learnt_masks == "all" and not source.mask:
-            doubts.append("there is no mask, though the model learnt from masks")
+            warnings.append("there is no mask, though the model learnt from masks")
         if learnt_masks == "none" and source.mask:
-            doubts.append("a mask was used, though the model learnt without masks")
-        lines += [f"In {source.path.name}, {doubt}." for doubt in doubts]
+            warnings.append("a mask was used, though the model learnt without masks")
+        lines += [f"In {source.path.name}, {warning}." for warning in warnings]
     return " ".join(lines)

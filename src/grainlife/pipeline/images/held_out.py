@@ -1,4 +1,4 @@
-"""Keep each member of a committee from some labels, and score it on those."""
+"""Hold some labels out from each member of the ensemble, and score it on those."""
 
 import math
 from contextlib import suppress
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from grainlife.microstructure.learnt import LearntSegmenter
 
 MEMBERS = 3
-_WHOLE = 0.9
+_LEAST_LABELLED = 0.9
 """With less of an image labelled, its labels are scribbles, which tell no phase fraction."""
 
 
@@ -29,13 +29,13 @@ def by_specimen(examples: list[Example]) -> bool:
 
 
 def member_folds(examples: list[Example]) -> list[np.ndarray]:
-    """For each example, the member that each pixel is kept from; it broadcasts to the labels."""
+    """For each example, the member that holds each pixel out; it broadcasts to the labels."""
     if by_specimen(examples):
         specimens = np.unique([example.specimen for example in examples], return_inverse=True)[1]
         return [np.array(specimen % MEMBERS) for specimen in specimens]
     folds = []
     for example in examples:  # strips across the longer side, with equally many labels
-        axis = int(example.labels.shape[0] >= example.labels.shape[1])
+        axis = 1 if example.labels.shape[0] >= example.labels.shape[1] else 0
         counts = np.sum(example.labels != UNLABELLED, axis=axis, keepdims=True)
         before = np.cumsum(counts).reshape(counts.shape) - counts
         folds.append(np.minimum(MEMBERS * before // counts.sum(), MEMBERS - 1))
@@ -51,16 +51,13 @@ def cross_predicted(network: "LearntSegmenter", example: Example, folds: np.ndar
     return classes
 
 
-def warn_of_lone_classes(examples: list[Example], folds: list[np.ndarray], legend: Legend) -> None:
+def warn_of_rare_classes(examples: list[Example], folds: list[np.ndarray], legend: Legend) -> None:
     """Name each class that one member never saw."""
-    for place, name in enumerate(legend.names):
-        members = {
-            member
-            for example, own in zip(examples, folds, strict=True)
-            for member in np.unique(
-                np.broadcast_to(own, example.labels.shape)[example.labels == place]
-            )
-        }
+    for index, name in enumerate(legend.names):
+        members = set()
+        for example, own in zip(examples, folds, strict=True):
+            by_pixel = np.broadcast_to(own, example.labels.shape)
+            members |= set(np.unique(by_pixel[example.labels == index]))
         if len(members) < 2:
             warn(
                 f"Class {name} is marked in one {'image' if by_specimen(examples) else 'strip'} "
@@ -77,17 +74,17 @@ def score_table(
     them: whichever agrees better with the masks."""
     labelling = preparation.labelling
     assert labelling is not None
-    ours, by_class = [], []
+    by_segmenter, by_class = [], []
     sides: dict[str, list[dict[str, float]]] = {"bright": [], "dark": []}
     for example, classes in zip(examples, found, strict=True):
-        if not labelling.is_measured(example.labels).any():
+        if not labelling.is_included(example.labels).any():
             continue
         labelled = example.labels != UNLABELLED
         truth, own = example.labels[labelled], classes[labelled]
         numbers = enumerate(labelling.legend.numbers)
         by_class.append({f"class{n}_iou": iou(own == k, truth == k) for k, n in numbers})
         agreement = _agreement(example, labelling.is_phase(classes), labelling)
-        ours.append({"image": example.name, "labelled": labelled.mean(), **agreement})
+        by_segmenter.append({"image": example.name, "labelled": labelled.mean(), **agreement})
         bright = None
         with suppress(InputError):  # a threshold may find a single phase
             threshold = replace(preparation.threshold(example.white), phase="bright")
@@ -95,8 +92,9 @@ def score_table(
         sides["bright"].append(_agreement(example, bright, labelling))
         sides["dark"].append(_agreement(example, None if bright is None else ~bright, labelling))
     better = max(sides, key=lambda side: np.nansum([scores["iou"] for scores in sides[side]]))
-    theirs = pd.DataFrame(sides[better]).add_prefix("threshold_")
-    return pd.concat([pd.DataFrame(ours), theirs, pd.DataFrame(by_class)], axis=1), better
+    by_threshold = pd.DataFrame(sides[better]).add_prefix("threshold_")
+    parts = [pd.DataFrame(by_segmenter), by_threshold, pd.DataFrame(by_class)]
+    return pd.concat(parts, axis=1), better
 
 
 def _agreement(
@@ -104,9 +102,9 @@ def _agreement(
 ) -> dict[str, float]:
     if phases is None:
         return {"iou": math.nan, "fraction_error": math.nan}
-    scored = labelling.is_measured(example.labels)
+    scored = labelling.is_included(example.labels)
     found, truth = phases[scored], labelling.is_phase(example.labels[scored])
     area = example.labels.size if example.valid is None else example.valid.sum()
-    whole = np.sum(example.labels != UNLABELLED) > _WHOLE * area
-    error = fraction_error(found, truth) if whole else math.nan
+    full_mask = np.sum(example.labels != UNLABELLED) > _LEAST_LABELLED * area
+    error = fraction_error(found, truth) if full_mask else math.nan
     return {"iou": iou(found, truth), "fraction_error": error}

@@ -1,12 +1,14 @@
-"""Settle, from the training images, everything that the settings leave open."""
+"""Learn, from the training images, everything that the settings leave open."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from grainlife.io.images.rows import Source
 from grainlife.microstructure.extractor import FeatureExtractor
 from grainlife.pipeline.images.batch import Batch
-from grainlife.pipeline.images.preparation import Prepared
+from grainlife.pipeline.images.preparation import SegmentedPage
 from grainlife.pipeline.sampling import evenly_spaced
 from grainlife.problems import notice
 from grainlife.runtime.monitor import Monitor
@@ -18,15 +20,15 @@ _PENALTY_IMAGES, _TRAINING_IMAGES, _TRAINING_SIDE = 16, 200, 1024
 
 
 def learn_preparation(batch: Batch, training: list[Source], monitor: Monitor) -> None:
-    """Settle the classes and the common pixel size of the batch's preparation."""
+    """Learn the classes and the common pixel size of the batch's preparation."""
     preparation = batch.preparation
     if not preparation.labelling:
-        preparation.learn_legend(batch.mask_labels(training))
+        preparation.learn_legend(list(batch.mask_labels(training)))
     sizes = {micrograph.pixel_size for micrograph in batch.micrographs(training)}
     if batch.skip_bad and len(sizes) > 1 and preparation.settings["resample_to"] == "auto":
         # A file that will be left out must not set the scale of the others.
         with monitor.progress("Checking images") as progress:
-            batch.check(progress)
+            batch.measure(lambda page: np.empty(0), progress)
     preparation.learn_pixel_size(batch.micrographs(training))
 
 
@@ -35,24 +37,24 @@ def learnt_extractor(
 ) -> FeatureExtractor:
     """The extractor with its classes, its penalty and its ResNet's weights."""
 
-    def sample(most: int, doing: str) -> Iterator[Prepared]:
+    def sample(most: int, description: str) -> Iterator[SegmentedPage]:
         usable = [source for source in training if source in batch.usable]
-        with monitor.progress(doing) as progress:
+        with monitor.progress(description) as progress:
             yield from batch.pages(evenly_spaced(usable, most), progress)
 
-    if (labelling := batch.preparation.labelling) and labelling.separate:
-        extractor = FeatureExtractor(extractor.settings | {"classes": labelling.separate})
+    if (labelling := batch.preparation.labelling) and labelling.separate_classes:
+        extractor = FeatureExtractor(extractor.settings | {"classes": labelling.separate_classes})
     if extractor.needs_penalty:
         pages = sample(_PENALTY_IMAGES, "Choosing the penalty")
         extractor.learn_penalty((page.phases for page in pages), seed)
     if extractor.resnet:
         pages = sample(_TRAINING_IMAGES, "Reading images to train on")
-        _give_weights(extractor.resnet, pages, seed, monitor)
+        _load_or_train(extractor.resnet, pages, seed, monitor)
     return extractor
 
 
-def _give_weights(
-    resnet: "ResNetFeatures", pages: Iterator[Prepared], seed: int, monitor: Monitor
+def _load_or_train(
+    resnet: "ResNetFeatures", pages: Iterator[SegmentedPage], seed: int, monitor: Monitor
 ) -> None:
     weights: Any = resnet.settings["weights"]
     if weights == "imagenet":

@@ -9,7 +9,7 @@ from PIL import Image
 from grainlife.io.images.masks import write_classes
 from grainlife.pipeline.images.cropping import cropped
 from grainlife.pipeline.images.labelling import Labelling
-from grainlife.pipeline.images.preparation import Prepared
+from grainlife.pipeline.images.preparation import SegmentedPage
 
 CLASS_COLOURS = (
     *("#d9661f", "#1f6fb2", "#2e8b57", "#b03060", "#e6c229", "#6a5acd", "#17a2b8", "#8b6f47"),
@@ -26,15 +26,15 @@ def file_stems(images: Iterable[Path]) -> dict[Path, str]:
     ['a_1', 'b_1', '2']
     """
     stems = {image: image.stem for image in images}
-    for attempt in range(2):
+    for by_number in (False, True):
         taken = [stem.casefold() for stem in stems.values()]
         for number, image in enumerate(stems, start=1):
             if taken.count(stems[image].casefold()) > 1:
-                stems[image] = f"{number if attempt else image.parent.name}_{image.stem}"
+                stems[image] = f"{number if by_number else image.parent.name}_{image.stem}"
     return stems
 
 
-def class_numbers(page: Prepared, labelling: Labelling | None) -> np.ndarray:
+def class_numbers(page: SegmentedPage, labelling: Labelling | None) -> np.ndarray:
     """On the file's pixels. Where there is no class, the number above the highest stands."""
     if page.classes is None or labelling is None:
         return page.as_in_file(page.phases.astype(np.uint8))
@@ -44,29 +44,29 @@ def class_numbers(page: Prepared, labelling: Labelling | None) -> np.ndarray:
     return np.where(classes < 0, labelling.legend.numbers[-1] + 1, classes)
 
 
-def overlay(page: Prepared, labelling: Labelling | None) -> np.ndarray:
+def overlay(page: SegmentedPage, labelling: Labelling | None) -> np.ndarray:
     """The cropped picture as (rows, columns, 3) of bytes, tinted by class."""
-    grey = cropped(page.whole, page.margins)
+    grey = cropped(page.uncropped, page.margins)
     low, high = np.percentile(grey[:: len(grey) // 512 + 1], [0.5, 99.5])
     low, high = (grey.min(), grey.max()) if low == high else (low, high)
     levels = grey - np.float32(low)
     levels *= np.float32(255 / (high - low or 1))
     levels = np.clip(levels, 0, 255, out=levels).astype(np.uint8)
     if page.classes is None or labelling is None:
-        places = page.phases.astype(np.uint8)
+        indices = page.phases.astype(np.uint8)
     else:
-        places = np.zeros(page.classes.shape, dtype=np.uint8)
-        for place, number in enumerate(labelling.legend.numbers):
-            places[page.classes == number] = place
+        indices = np.zeros(page.classes.shape, dtype=np.uint8)
+        for index, number in enumerate(labelling.legend.numbers):
+            indices[page.classes == number] = index
     tints = np.array([list(bytes.fromhex(x[1:])) for x in (*CLASS_COLOURS, IGNORED_COLOUR)])
     if page.valid is not None:
-        places[~page.valid] = len(tints)
+        indices[~page.valid] = len(tints)
     ramp = np.repeat(np.arange(256)[:, None], 3, axis=1)
     table = np.array([ramp, *(0.5 * ramp + 0.5 * tint for tint in tints)]).astype(np.uint8)
-    return table[page.as_in_file(places), levels]
+    return table[page.as_in_file(indices), levels]
 
 
-def write_mask(folder: Path, name: str, page: Prepared, labelling: Labelling | None) -> None:
+def write_mask(folder: Path, name: str, page: SegmentedPage, labelling: Labelling | None) -> None:
     """Write masks/<name>.png, of class numbers, and overlays/<name>.png."""
     for part in ("masks", "overlays"):
         (folder / part).mkdir(exist_ok=True)

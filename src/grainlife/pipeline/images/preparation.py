@@ -1,28 +1,25 @@
-"""From a file to a cropped, resampled and segmented picture."""
+"""From a file to a cropped, resampled and segmented page."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, fields, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from grainlife.io.images.files import ImageFile, read_page, resized, resized_labels
 from grainlife.io.images.legend import UNLABELLED, Legend, as_labels
 from grainlife.io.images.masks import Label, read_mask, read_mask_levels
-from grainlife.io.images.rows import Source
 from grainlife.microstructure.borders import Margins, border_margins
 from grainlife.microstructure.info_bar import info_bar_rows
 from grainlife.microstructure.segmentation import Segmenter, is_two_valued
 from grainlife.microstructure.turns import Turn, standard_turn
-from grainlife.pipeline.images import cropping, doubts
-from grainlife.pipeline.images.labelling import LABEL_KEYS, Labelling, Taught, needs_legend
+from grainlife.pipeline.images import checks, cropping
+from grainlife.pipeline.images.labelling import LABEL_KEYS, Labelling, StoredSegmenter
 from grainlife.pipeline.images.micrograph import Micrograph, size_ratio
 from grainlife.problems import Finding, InputError, check_choice, check_count, check_number
 
-__all__ = ["Margins", "Micrograph", "Picture", "Preparation", "Prepared", "size_ratio"]
-
-ABSENT_MEANS: dict[str, Any] = {
+VERSION_1_DEFAULTS: dict[str, Any] = {
     "ignore_specks": False,
     "crop_frames": False,
     "ignore_boxes": [],
@@ -35,43 +32,43 @@ ABSENT_MEANS: dict[str, Any] = {
 
 
 @dataclass(frozen=True)
-class Picture:
-    """A page that has been cropped, and not yet resampled or segmented."""
+class Page:
+    """One page of a file, cropped."""
 
-    whole: np.ndarray
-    """The page as it was read."""
+    uncropped: np.ndarray
     white: float
+    """The level of white in the file's own units."""
     margins: Margins
     turn: Turn
     """What was done to the arrays below, so that the file's orientation cannot matter."""
     grey: np.ndarray
     valid: np.ndarray | None
-    """Outside the boxes to ignore, if there are any."""
+    """Where the pixels count, if not everywhere."""
     labels: np.ndarray | None
-    """From the mask: places in the legend or, without a legend, true in phase 1."""
-    doubts: tuple[Finding, ...]
+    """The mask, never resampled: class indices or, without a legend, true in phase 1."""
+    warnings: tuple[Finding, ...]
+
+    def zoomed(self, zoom: float) -> Self:
+        """With `zoom` times as many pixels each way."""
+        grey = cropping.zoomed(self.grey, zoom)
+        valid = None if self.valid is None else resized_labels(self.valid, *grey.shape)
+        return replace(self, grey=grey, valid=valid)
+
+    def with_warnings(self, more: Iterable[Finding]) -> Self:
+        return replace(self, warnings=(*self.warnings, *more))
 
 
 @dataclass(frozen=True)
-class Prepared:
-    """A segmented page. All arrays but `whole` are cropped, turned and at the common scale."""
+class SegmentedPage(Page):
+    """A page at the common scale, segmented."""
 
-    whole: np.ndarray
-    """The page as it was read."""
-    margins: Margins
-    grey: np.ndarray
     phases: np.ndarray
     """True in phase 1."""
-    doubts: tuple[Finding, ...]
+    pixel_size: float | None
     origin: str = "threshold"
     """Of the phases: `threshold`, `binary` (the image had two levels), `mask` or `segmenter`."""
     classes: np.ndarray | None = None
     """Each pixel's class number, if there is a legend."""
-    valid: np.ndarray | None = None
-    """Where the pixels count, if not everywhere."""
-    pixel_size: float | None = None
-    turn: Turn = Turn()
-    white: float = 1.0
     uncertainty: float | None = None
     """The share of the pixels that a learnt segmenter expects to have got wrong."""
 
@@ -82,7 +79,7 @@ class Prepared:
 
     def as_in_file(self, labels: np.ndarray) -> np.ndarray:
         """One of the arrays, on the pixels that the crop leaves of the file."""
-        rows, columns = cropping.cropped(self.whole, self.margins).shape
+        rows, columns = cropping.cropped(self.uncropped, self.margins).shape
         return resized_labels(self.turn.undone(labels), rows, columns)
 
 
@@ -95,8 +92,8 @@ class Preparation:
     """
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
-        self.settings = settings = ABSENT_MEANS | dict(settings)
-        self._segmenter = Segmenter(**{key.name: settings[key.name] for key in fields(Segmenter)})
+        self.settings = settings = VERSION_1_DEFAULTS | dict(settings)
+        self._threshold = Segmenter(**{key.name: settings[key.name] for key in fields(Segmenter)})
         self._margins = cropping.fixed_margins(settings["crop"])
         self._boxes = cropping.checked_boxes(settings["ignore_boxes"])
         for key in ("crop_frames", "isotropic"):
@@ -110,7 +107,7 @@ class Preparation:
             check_number("The usual pixel size", settings["usual_size"], 0, strict=True)
         for key in LABEL_KEYS:
             as_labels(f"images.{key}", settings[key])
-        self.taught: Taught | None = None
+        self.segmenter: StoredSegmenter | None = None
         self.labelling: Labelling | None = None
         if settings["segmenter"] is not None:
             self.use_segmenter(settings["segmenter"])
@@ -124,24 +121,24 @@ class Preparation:
 
             segmenter = load_segmenter(str(segmenter))
         try:
-            self.taught = Taught(segmenter)
-            _ = self.taught.network
+            self.segmenter = StoredSegmenter(segmenter)
+            _ = self.segmenter.network
             unset = {key: segmenter[key] for key in LABEL_KEYS if self.settings[key] is None}
         except (AttributeError, KeyError, TypeError, ValueError, RuntimeError) as error:
             raise InputError("images.segmenter is damaged. Run task=segment again.") from error
         self.settings |= unset | {"segmenter": segmenter}
-        self.use_legend(self.taught.legend)
+        self.use_legend(self.segmenter.legend)
 
     def use_legend(self, legend: Legend) -> None:
         """Read masks as holding these classes."""
         self.settings["legend"] = asdict(legend)
         self.labelling = Labelling(legend, self.settings)
 
-    def learn_legend(self, masks: Iterable[tuple[Label, ...]]) -> None:
-        """Settle the classes from the labels of the training masks, unless a segmenter has."""
-        masks = list(masks)
-        if self.labelling or not needs_legend(self.settings, masks):
-            return
+    def learn_legend(self, masks: list[tuple[Label, ...]]) -> None:
+        """Learn the classes from the labels of the training masks."""
+        named = any(as_labels(f"images.{key}", self.settings[key]) for key in LABEL_KEYS)
+        if not named and all(len(labels) <= 2 for labels in masks):
+            return  # without these keys or a third class, a mask is simply white on black
         if not masks:
             raise InputError(
                 "images.phase_labels, ignore_labels and unlabelled name classes of data.mask or "
@@ -155,21 +152,12 @@ class Preparation:
         size = self.settings["resample_to"]
         return None if size is None or isinstance(size, str) else float(size)
 
-    @property
-    def usual_size(self) -> float | None:
-        """The median pixel size of the training images, once it has been learnt."""
-        return self.settings.get("usual_size")
-
     def learn_pixel_size(self, micrographs: list[Micrograph]) -> None:
-        """Keep the median of the known sizes, or None if none is known, and settle `auto` on it."""
+        """Keep the median of the known sizes, or None if none is known, and use it for `auto`."""
         sizes = sorted(item.pixel_size for item in micrographs if item.pixel_size)
         self.settings["usual_size"] = sizes[len(sizes) // 2] if sizes else None
         if self.settings["resample_to"] == "auto":
             self.settings["resample_to"] = self.settings["usual_size"]
-
-    def inspect(self, source: Source) -> Micrograph:
-        """Read a source's headers."""
-        return Micrograph.of(source, self.settings["page"])
 
     def zoom(self, micrograph: Micrograph) -> float:
         """How many times as many pixels each way the image has at the common size."""
@@ -178,48 +166,48 @@ class Preparation:
     def pages(self, micrograph: Micrograph) -> list[int]:
         """The pages that are used, counted from 0."""
         page, count = self.settings["page"], micrograph.file.pages
-        if page != "all" and page > count:
-            raise InputError(f"{micrograph.path} has {count} pages, so images.page={page} is none.")
         return list(range(count)) if page == "all" else [page - 1]
 
-    def __call__(self, micrograph: Micrograph, number: int | None = None) -> Prepared:
+    def __call__(self, micrograph: Micrograph, number: int | None = None) -> SegmentedPage:
         """Prepare one page, by default the first that is used."""
         number = self.pages(micrograph)[0] if number is None else number
-        picture = self.picture(micrograph, number)
-        with self.naming(micrograph, number, picture.margins):
-            return self.segmented(picture, micrograph)
+        cropped = self.cropped_page(micrograph, number)
+        with self.locating_errors(micrograph, number, cropped.margins):
+            return self.segmented(cropped, micrograph)
 
-    def picture(self, micrograph: Micrograph, number: int) -> Picture:
+    def cropped_page(self, micrograph: Micrograph, number: int) -> Page:
         """Read and crop one page, with its mask."""
         page = read_page(micrograph.file, number)
         margins = self._margins or self._found_margins(micrograph.file, page.grey)
-        found = [doubts.SEE_THROUGH] if page.see_through else []
+        found = [checks.TRANSPARENT_PIXELS] if page.see_through else []
         mask = levels = labels = valid = None
         if micrograph.mask and self.labelling:
             mask = read_mask(micrograph.mask, number)
-            found += [doubts.SOFT_MASK] if mask.snapped else []
+            found += [checks.SOFT_MASK] if mask.snapped else []
         elif micrograph.mask:
             levels, inverted = read_mask_levels(micrograph.mask, number)
-            found += [doubts.INVERTED_MASK] if inverted else []
-        with self.naming(micrograph, number, margins):
+            found += [checks.INVERTED_MASK] if inverted else []
+        with self.locating_errors(micrograph, number, margins):
             grey = cropping.cropped(page.grey, margins)
             if mask and self.labelling:
-                places = self.labelling.places(mask)
-                labels = cropping.cropped_mask(places, page.grey.shape, margins)
+                indices = self.labelling.indices(mask)
+                labels = cropping.cropped_mask(indices, page.grey.shape, margins)
             elif levels is not None:
                 labels = _white_on_black(cropping.cropped_mask(levels, page.grey.shape, margins))
             if self._boxes:
                 outside = cropping.outside_boxes(page.grey.shape, self._boxes)
-                valid = _some(cropping.cropped(outside, margins))
+                valid = _none_if_all_valid(cropping.cropped(outside, margins))
         turn = standard_turn(grey) if self.settings["isotropic"] else Turn()
         if self.settings["isotropic"]:
             grey = np.ascontiguousarray(turn(grey))
             valid, labels = (x if x is None else turn(x).copy() for x in (valid, labels))
-        return Picture(page.grey, page.white, margins, turn, grey, valid, labels, tuple(found))
+        return Page(page.grey, page.white, margins, turn, grey, valid, labels, tuple(found))
 
     @contextmanager
-    def naming(self, micrograph: Micrograph, number: int, margins: Margins) -> Iterator[None]:
-        """Put the page's place before any mistake that is found in it."""
+    def locating_errors(
+        self, micrograph: Micrograph, number: int, margins: Margins
+    ) -> Iterator[None]:
+        """Put the file and the page before any mistake that is found in it."""
         try:
             yield
         except InputError as error:
@@ -228,74 +216,57 @@ class Preparation:
             where += " (information bar cropped)" if any(margins) and not self._margins else ""
             raise InputError(f"{micrograph.path}{where}: {error}") from error
 
-    def segmented(self, picture: Picture, micrograph: Micrograph) -> Prepared:
-        """Resample a picture, and find its phases by its mask, the segmenter or the threshold."""
+    def segmented(self, cropped: Page, micrograph: Micrograph) -> SegmentedPage:
+        """Resample a page, and find its phases by its mask, the segmenter or the threshold."""
         zoom = self.zoom(micrograph)
-        grey = cropping.zoomed(picture.grey, zoom)
-        page = Prepared(
-            picture.whole,
-            picture.margins,
-            grey,
-            phases=np.empty(0),
-            doubts=picture.doubts,
-            valid=None if picture.valid is None else resized_labels(picture.valid, *grey.shape),
-            pixel_size=micrograph.pixel_size / zoom if micrograph.pixel_size else self.pixel_size,
-            turn=picture.turn,
-            white=picture.white,
-        )
-        if self.labelling and (self.taught or picture.labels is not None):
-            page = self._by_classes(page, picture, micrograph, self.labelling)
-        elif picture.labels is not None:
-            page = replace(page, phases=_phases_like(grey, picture.labels), origin="mask")
-        elif is_two_valued(picture.grey):
-            phases = _phases_like(grey, self._segmenter(picture.grey))
+        size = micrograph.pixel_size / zoom if micrograph.pixel_size else self.pixel_size
+        page = SegmentedPage(**vars(cropped.zoomed(zoom)), phases=np.empty(0), pixel_size=size)
+        if self.labelling and (self.segmenter or page.labels is not None):
+            page = self._by_classes(page, cropped, micrograph, self.labelling)
+        elif page.labels is not None:
+            page = replace(page, phases=_resized_phases(page.grey, page.labels), origin="mask")
+        elif is_two_valued(cropped.grey):
+            phases = _resized_phases(page.grey, self._threshold(cropped.grey))
             page = replace(page, phases=phases, origin="binary")
-            page = replace(page, doubts=page.doubts + doubts.of_contrast(grey, phases))
+            page = page.with_warnings(checks.contrast_warnings(page.grey, phases))
         else:
-            cut = self.threshold(picture.white).cut(grey, page.valid)
-            return replace(page, phases=cut.phases, doubts=page.doubts + doubts.of_cut(grey, cut))
-        return replace(page, doubts=page.doubts + doubts.of_fraction(page.phases))
+            cut = self.threshold(page.white).cut(page.grey, page.valid)
+            page = replace(page, phases=cut.phases)
+            return page.with_warnings(checks.threshold_warnings(page.grey, cut))
+        return page.with_warnings(checks.fraction_warnings(page.phases))
 
     def _by_classes(
-        self, page: Prepared, picture: Picture, micrograph: Micrograph, labelling: Labelling
-    ) -> Prepared:
+        self, page: SegmentedPage, cropped: Page, micrograph: Micrograph, labelling: Labelling
+    ) -> SegmentedPage:
         """A mask wins wherever it has a label."""
-        places = (
-            None if picture.labels is None else resized_labels(picture.labels, *page.grey.shape)
-        )
-        page = replace(page, origin="mask")
-        if self.taught and (places is None or (places == UNLABELLED).any()):
-            grey = cropping.zoomed(
-                picture.grey, size_ratio(micrograph.pixel_size, self.taught.pixel_size)
-            )
-            if grey.min() == grey.max():
+        if page.labels is None:
+            indices = np.full(page.grey.shape, UNLABELLED, dtype=np.int8)
+        else:
+            indices = resized_labels(page.labels, *page.grey.shape)
+        page, segmenter = replace(page, origin="mask"), self.segmenter
+        if segmenter and (indices == UNLABELLED).any():
+            scaled = cropped.zoomed(size_ratio(micrograph.pixel_size, segmenter.pixel_size))
+            if scaled.grey.min() == scaled.grey.max():
                 raise InputError("The image is blank: every pixel has the same grey level.")
-            valid = None if picture.valid is None else resized_labels(picture.valid, *grey.shape)
-            found = self.taught.network(grey, valid)
+            found = segmenter.network(scaled.grey, scaled.valid)
             learnt = resized_labels(found.classes.astype(np.int8), *page.grey.shape)
-            places = learnt if places is None else np.where(places == UNLABELLED, learnt, places)
-            unsure = doubts.of_segmenter(self.taught, found.uncertainty, micrograph.pixel_size)
-            page = replace(
-                page, origin="segmenter", uncertainty=found.uncertainty, doubts=page.doubts + unsure
-            )
-        assert places is not None
-        valid = labelling.is_measured(places) & (True if page.valid is None else page.valid)
-        return replace(
-            page,
-            phases=labelling.is_phase(places),
-            classes=labelling.numbers(places),
-            valid=_some(valid),
-            doubts=page.doubts + doubts.of_classes(places, labelling),
-        )
+            indices = np.where(indices == UNLABELLED, learnt, indices)
+            page = replace(page, origin="segmenter", uncertainty=found.uncertainty)
+            unsure = checks.segmenter_warnings(segmenter, found.uncertainty, micrograph.pixel_size)
+            page = page.with_warnings(unsure)
+        valid = labelling.is_included(indices) & (True if page.valid is None else page.valid)
+        phases, classes = labelling.is_phase(indices), labelling.numbers(indices)
+        page = replace(page, phases=phases, classes=classes, valid=_none_if_all_valid(valid))
+        return page.with_warnings(checks.class_warnings(indices, labelling))
 
     def threshold(self, white: float) -> Segmenter:
         """For a file with this white. A threshold of 1 or more is in the file's own levels."""
-        threshold = self._segmenter.threshold
+        threshold = self._threshold.threshold
         if isinstance(threshold, str) or threshold < 1:
-            return self._segmenter
-        return replace(self._segmenter, threshold=threshold / white)
+            return self._threshold
+        return replace(self._threshold, threshold=threshold / white)
 
-    def above_threshold(self, prepared: Prepared) -> np.ndarray:
+    def above_threshold(self, prepared: SegmentedPage) -> np.ndarray:
         """Each denoised pixel's distance from the threshold, positive in phase 1; white is 1."""
         if prepared.origin != "threshold":
             cause = {"mask": "a mask", "segmenter": "images.segmenter"}
@@ -310,9 +281,9 @@ class Preparation:
             return 0, file.bar_rows, 0, 0
         if is_two_valued(grey):  # in a binary image, rows of one level are structure
             return 0, 0, 0, 0
-        return (
-            border_margins(grey) if self.settings["crop_frames"] else (*info_bar_rows(grey), 0, 0)
-        )
+        if self.settings["crop_frames"]:
+            return border_margins(grey)
+        return *info_bar_rows(grey), 0, 0
 
 
 def _white_on_black(mask: np.ndarray) -> np.ndarray:
@@ -329,7 +300,7 @@ def _white_on_black(mask: np.ndarray) -> np.ndarray:
     return levels > 0.5
 
 
-def _phases_like(grey: np.ndarray, phases: np.ndarray) -> np.ndarray:
+def _resized_phases(grey: np.ndarray, phases: np.ndarray) -> np.ndarray:
     if phases.shape == grey.shape:
         return phases
     phases = resized(phases, *grey.shape) > 0.5
@@ -338,7 +309,7 @@ def _phases_like(grey: np.ndarray, phases: np.ndarray) -> np.ndarray:
     return phases
 
 
-def _some(valid: np.ndarray) -> np.ndarray | None:
+def _none_if_all_valid(valid: np.ndarray) -> np.ndarray | None:
     """None if every pixel counts."""
     if not valid.any():
         raise InputError("Every pixel is ignored or has no label, so there is nothing to measure.")
