@@ -57,9 +57,8 @@ def cut_tiles(
     with monitor.progress("Cutting tiles") as progress:
         for done, own in enumerate(distinct):
             micrographs = [images.files[source].micrograph for source in own]
-            pages = evenly_spaced(
-                [(m, page) for m in micrographs for page in preparation.pages(m)], count
-            )
+            every_page = [(m, page) for m in micrographs for page in preparation.pages(m)]
+            pages = evenly_spaced(every_page, count)
             squares: list[np.ndarray] = []
             for micrograph, number in pages:
                 page = preparation(micrograph, number)
