@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
+from grainlife.fatigue.baseline import BentBaseline, Logistic
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import expit
 
 from grainlife.fatigue import predictive
-from grainlife.fatigue.baseline import BentBaseline, Logistic
 from grainlife.fatigue.knee_law import Curves
 from grainlife.fatigue.next_test import SpecimenCurves, next_test
 

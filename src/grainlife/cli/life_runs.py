@@ -43,13 +43,17 @@ def checkpoint_in(cfg: DictConfig) -> Checkpoint:
     return with_network_class(load_checkpoint(cfg.checkpoint), network_in(cfg))
 
 
-def write_results(predicted: PredictedTable, job: Job, *, save_model: bool) -> None:
+def write_results(
+    predicted: PredictedTable, job: Job, *, save_model: bool, save_masks: bool = False
+) -> None:
     job.banner = job.banner or predicted.checkpoint.banner
     job.write_csv("predictions.csv", predicted.predictions)
     for name, table in (("strength.csv", predicted.strength), ("design.csv", predicted.design)):
         if table is not None:
             job.write_csv(name, table)
     job.metrics |= design_metrics(predicted)
+    if predicted.reading.images is not None:
+        predicted.reading.images.write_masks_if_asked(job.folder, save_masks=save_masks)
     if save_model:
         job.metrics |= predicted.checkpoint.metrics
         save_checkpoint(job.folder / "model.ckpt", replace(predicted.checkpoint, banner=job.banner))

@@ -1,40 +1,22 @@
 """Tests of a system with covariates: which factors drive which component."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from grainlife.bayes.priors import PRIORS, default_important
+from grainlife.pipeline.system_analysis import Estimate
 from grainlife.pipeline.system_inputs import SystemInputs
 from grainlife.problems import InputError, listed, notice, warn
 from grainlife.runtime.monitor import Monitor
-from grainlife.systems import (
-    FactorModel,
-    FactorSelection,
-    ReliabilityModel,
-    SystemTests,
-    TreeAnalysis,
-)
+from grainlife.systems import FactorModel, ReliabilityModel, SystemTests, TreeAnalysis
 from grainlife.systems.checks import clearly_different
 from grainlife.systems.curves import summarised
 
 _PREDICTION_DRAWS = 2000
 _MOST_CELLS = 4_000_000
-
-
-@dataclass(frozen=True)
-class FactorFit:
-    selection: FactorSelection
-    predictions: pd.DataFrame
-    """The system's reliability in each row of the tests."""
-    bands: pd.DataFrame
-    """For the system and each component, averaged over the tested rows."""
-    chances: dict[str, np.ndarray]
-    """Each component's failure probability, as (tested rows, a few draws)."""
-    prior_decides: bool
-    """Whether the system's failure probability owes more to the prior than to the tests."""
 
 
 def fit_factors(
@@ -44,11 +26,14 @@ def fit_factors(
     known: Mapping[str, np.ndarray],
     criterion: str,
     monitor: Monitor,
-) -> FactorFit:
-    """Select among `factors`, which has a frame of covariates for each component with any."""
+) -> Estimate:
+    """Select among `factors`, which has a frame of covariates for each component with any.
+
+    The bands are averaged over the tested rows. Failure probabilities are (tested rows, draws).
+    """
     tree, level = inputs.tree, inputs.level
     prior, important = inputs.prior["name"] or "normal_gamma", inputs.prior["important"]
-    if prior not in PRIORS or set(inputs.source.priors) & set(inputs.estimated):
+    if prior not in PRIORS or set(inputs.tree_file.priors) & set(inputs.estimated):
         raise InputError(
             f"With covariates, all components take one of the priors {listed(PRIORS)}. Remove "
             "the other prior, or set 'data.covariates=[]' to fit without covariates."
@@ -77,8 +62,12 @@ def fit_factors(
     tested = np.unique(tests.row)
     few = _thinned(draws, _MOST_CELLS // (len(tested) * len(tree.components)))
     decides = _prior_decides(inputs, tests, known, averages[tree.top].mean())
-    return FactorFit(
-        selection, predictions, bands, model.failure_probabilities(few, tested), decides
+    return Estimate(
+        bands,
+        model.failure_probabilities(few, tested),
+        prior_decides=[tree.top] if decides else [],
+        selection=selection,
+        predictions=predictions,
     )
 
 
@@ -86,8 +75,8 @@ def _prior_decides(
     inputs: SystemInputs, tests: SystemTests, known: Mapping[str, np.ndarray], found: float
 ) -> bool:
     """Each intercept has a prior of its own, so compare with one that is vague about the system."""
-    plain = ReliabilityModel(inputs.tree, tests, known=known)
-    curves = plain.sample(plain.priors(), inputs.sampler.halved())
+    without_factors = ReliabilityModel(inputs.tree, tests, known=known)
+    curves = without_factors.sample(without_factors.priors(), inputs.sampler.halved())
     other = curves.draws([inputs.tree.top]).mean()
     if not clearly_different(found, other):
         return False
@@ -102,7 +91,7 @@ def _prior_decides(
 
 
 def _thinned(draws: np.ndarray, most: int) -> np.ndarray:
-    return draws[:: -(-len(draws) // max(most, 1))]
+    return draws[:: math.ceil(len(draws) / max(most, 1))]
 
 
 def _predicted(
@@ -116,9 +105,9 @@ def _predicted(
     frames = []
     averages = {name: np.zeros(len(draws)) for name in (tree.top, *tree.components)}
     for piece in np.array_split(rows, min(pieces, len(rows))):
-        chances = model.failure_probabilities(draws, piece)
-        chances[tree.top] = analysis.failure_probability(chances)
-        frames.append(pd.DataFrame(summarised(chances[tree.top], level)))
-        for name, q in chances.items():
+        probabilities = model.failure_probabilities(draws, piece)
+        probabilities[tree.top] = analysis.failure_probability(probabilities)
+        frames.append(pd.DataFrame(summarised(probabilities[tree.top], level)))
+        for name, q in probabilities.items():
             averages[name] += weights[piece] @ q
     return pd.concat(frames, ignore_index=True), averages

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from grainlife.pipeline.images.learning import spread
-from grainlife.pipeline.images.segmenting import Segmented
-from grainlife.pipeline.images.teaching import Lesson
+from grainlife.pipeline.images.segmenter_training import SegmenterFit
+from grainlife.pipeline.images.segmenting import SegmentedImages
+from grainlife.pipeline.sampling import evenly_spaced
 from grainlife.problems import listed
-from grainlife.report.image_features import class_key, phase_in_words
+from grainlife.report.image_features import phase_in_words
 from grainlife.report.micrographs import overlay_figure
 from grainlife.report.target import Target
 
@@ -18,43 +18,35 @@ _HELD_OUT = {
 }
 
 
-def show_lesson(lesson: Lesson, segmented: Segmented, job: Target) -> None:
+def show_scores(fit: SegmenterFit, segmented: SegmentedImages, job: Target) -> None:
     """The held-out figures, beside the threshold's."""
     labelling = segmented.preparation.labelling
     assert labelling is not None
-    legend = labelling.legend
-    job.metrics |= {
-        "classes": legend.numbers,
-        "taught_by": lesson.taught_by,
-        "held_out": lesson.held_out,
-    }
-    learnt = f"Learnt from {lesson.taught_by} image{'s' * (lesson.taught_by != 1)}. "
+    names = listed(labelling.legend.names, 16)
+    learnt = f"Learnt from {fit.training_pages} image{'' if fit.training_pages == 1 else 's'}. "
     job.say(
-        f"{learnt if lesson.taught_by else ''}The classes are {listed(legend.names, 16)}; phase 1 "
+        f"{learnt if fit.training_pages else ''}The classes are {names}; phase 1 "
         f"is {phase_in_words(segmented.preparation)}."
     )
-    if lesson.held_out is None or lesson.scores.empty:
+    if fit.held_out is None or fit.scores.empty:
         return
-    means = lesson.scores.drop(columns=["image", "labelled"]).mean()
-    by_class = {str(number): means.pop(f"class{number}_iou") for number in legend.numbers}
-    job.metrics |= {**means, "iou_by_class": by_class, "threshold_phase": lesson.threshold_phase}
-    where = _HELD_OUT[lesson.held_out].format(count=len(lesson.scores))
-    ours, theirs = (
-        _figures(means[f"{x}iou"], means[f"{x}fraction_error"]) for x in ("", "threshold_")
-    )
-    job.say(f"Held out, {where}: {ours}. The threshold: {theirs}.")
+    means = fit.metrics()
+    where = _HELD_OUT[fit.held_out].format(count=len(fit.scores))
+    by_segmenter = _figures(means["iou"], means["fraction_error"])
+    by_threshold = _figures(means["threshold_iou"], means["threshold_fraction_error"])
+    job.say(f"Held out, {where}: {by_segmenter}. The threshold: {by_threshold}.")
     job.report.section("Held-out figures")
     job.report.text(
         "IoU is the area that both the mask and the segmenter call phase 1, over the area that "
         "either does: 1 is perfect. The threshold is scored with its better side, "
-        f"images.phase={lesson.threshold_phase}."
+        f"images.phase={fit.threshold_phase}."
     )
-    if lesson.held_out != "test":
+    if fit.held_out != "test":
         job.report.text(
             "Each figure comes from one of the segmenter's three members, which learnt from the "
             "other two thirds of the labels. The three together mostly do better."
         )
-    job.report.table(lesson.scores)
+    job.report.table(fit.scores)
 
 
 def _figures(iou: float, error: float) -> str:
@@ -63,29 +55,24 @@ def _figures(iou: float, error: float) -> str:
     return f"IoU {iou:.2f}" + ("" if np.isnan(error) else f", phase fraction off by {error:.3f}")
 
 
-def show_segmented(segmented: Segmented, job: Target) -> None:
+def show_segmented(segmented: SegmentedImages, job: Target) -> None:
     """Overlays of the images that the segmenter is least sure of, and of some others."""
     table, preparation = segmented.table, segmented.preparation
-    ranked = table.sort_values("uncertainty", ascending=False, kind="stable")
+    ranked = segmented.ranked()
     least_sure = ranked[ranked["least_sure"]]
-    job.metrics |= {
-        "n": len(table),
-        "least_sure": list(least_sure["image"]),
-        "left_out": segmented.refused,
-    }
     job.say(f"Segmented {len(table)} images: masks/, overlays/ and images.csv.")
     if len(least_sure):
         job.say(f"Least sure of {listed(least_sure['image'])}: check these, and mark them next.")
     groups = {
         "Least sure": list(least_sure.index),
-        "Other images": spread(list(ranked.index[~ranked["least_sure"]]), _SHOWN),
+        "Other images": evenly_spaced(list(ranked.index[~ranked["least_sure"]]), _SHOWN),
     }
     for heading, chosen in groups.items():
         if chosen:
             job.report.section(heading)
         for k in chosen:
             job.figure(
-                overlay_figure(*segmented.pictures(k), class_key(preparation)),
+                overlay_figure(*segmented.pictures(k), preparation),
                 f"{table['image'][k]}: phase 1 is {table['phase_fraction'][k]:.1%}, uncertainty "
                 f"{table['uncertainty'][k]:.3f}.",
                 tag=f"segmentation/{k + 1}",

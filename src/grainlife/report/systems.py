@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from grainlife.report.figures import COLOURS, GREY, label, new_figure
+from grainlife.report.figures import COLOURS, GREY, label, new_figure, panel_grid
 
 _MOST_BARS = 15
 _MOST_POINTS = 12
@@ -76,7 +76,7 @@ def band_figure(
     last_test: float | None = None,
     axis: str = "Age",
 ) -> Figure:
-    """A panel for each unit. The prior and a `decided` column are drawn where `bands` has them."""
+    """A panel for each unit. The prior and `prior_decides` are drawn where `bands` has them."""
     figure, panels = _panels(bands, axis, last_test)
     # The posterior sets the scale: a wide prior would flatten the curve of a reliable unit.
     span = float(np.clip(2 * (1 - np.nan_to_num(bands["reliability_low"].min())), 1e-9, 1))
@@ -90,8 +90,8 @@ def band_figure(
         limits = rows["reliability_low"], rows["reliability_high"]
         panel.fill_between(age, *limits, color=_BLUE, alpha=0.25, linewidth=0)
         panel.plot(age, rows["reliability"], color=_BLUE, label="posterior" if compared else None)
-        if "decided" in rows:
-            marked = np.where(rows["decided"], floor - 0.035 * span, np.nan)
+        if "prior_decides" in rows:
+            marked = np.where(rows["prior_decides"], floor - 0.035 * span, np.nan)
             panel.plot(age, marked, "s-", c=COLOURS[3], ms=2, lw=3, label="the prior decides")
             panel.set_ylim(floor - 0.06 * span, 1 + 0.03 * span)
         if tally is not None:
@@ -101,10 +101,9 @@ def band_figure(
     return figure
 
 
-def overlap_figure(swept: pd.DataFrame, last_test: float) -> Figure:
-    figure, panels = _panels(
-        swept[swept["unit"].isin(swept["unit"].unique()[:9])], "Age", last_test
-    )
+def overlap_figure(bands: pd.DataFrame, last_test: float) -> Figure:
+    units = bands["unit"].unique()[:9]
+    figure, panels = _panels(bands[bands["unit"].isin(units)], "Age", last_test)
     for panel, rows in panels:
         for overlap, band in rows.groupby("overlap", sort=False):
             (line,) = panel.plot(band["age"], band["reliability_low"], label=f"overlap {overlap}")
@@ -120,12 +119,8 @@ def line_figure(
 
     Each has its own scale, since a vague prior would shrink the posterior to a dot.
     """
-    columns = 2 * min(len(names), 2)
-    rows = math.ceil(2 * len(names) / columns)
-    figure, axes = new_figure(rows, columns, height=0.9 + 1.6 * rows, squeeze=False)
+    figure = panel_grid(2 * len(names), margin=0.9, row_height=1.6, columns=4)
     stages = (("prior", prior, GREY), ("posterior", posterior, _BLUE))
-    for panel in axes.flat[2 * len(names) :]:
-        panel.remove()
     panels = iter(figure.axes)
     for name in names:
         for stage, lines, colour in stages:
@@ -149,12 +144,9 @@ def _panels(
     bands: pd.DataFrame, axis: str, last_test: float | None
 ) -> tuple[Figure, Iterator[tuple[Any, pd.DataFrame]]]:
     units = dict(list(bands.groupby("unit", sort=False)))
-    columns = 2 if len(units) == 4 else min(len(units), 3)
-    rows = math.ceil(len(units) / columns)
-    height = 3.8 if columns == 1 else 1.2 + 1.9 * rows
-    figure, axes = new_figure(rows, columns, height=height, squeeze=False, sharey=True)
-    for panel in axes.flat[len(units) :]:
-        panel.remove()
+    figure = panel_grid(len(units), margin=1.2, row_height=1.9, sharey=True)
+    if len(units) == 1:
+        figure.set_figheight(3.8)
     for panel, unit in zip(figure.axes, units, strict=True):
         panel.set_title(label(unit, 24), fontsize=10)
         panel.ticklabel_format(axis="y", useOffset=False)

@@ -1,9 +1,6 @@
 """What a report section needs of the run that it describes."""
 
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
-
-import pandas as pd
+from typing import TYPE_CHECKING, Protocol
 
 from grainlife.report.board import Board
 from grainlife.report.page import Report
@@ -13,12 +10,8 @@ if TYPE_CHECKING:
 
 
 class Target(Protocol):
-    folder: Path
     report: Report
     board: Board
-    metrics: dict[str, Any]
-
-    def write_csv(self, name: str, frame: pd.DataFrame) -> Path: ...
 
     def say(self, line: str) -> None: ...
 

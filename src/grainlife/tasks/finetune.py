@@ -27,7 +27,7 @@ def run(cfg: DictConfig, job: Job) -> None:
     )
     start = checkpoint_in(cfg)
     tuned = finetune_table(start, data_in(cfg), settings, output_options_in(cfg), job)
-    write_results(tuned.predicted, job, save_model=True)
+    write_results(tuned.predicted, job, save_model=True, save_masks=save_masks)
 
     from grainlife.report.life_reports import finetune_report
 

@@ -13,7 +13,7 @@ from grainlife.problems import check_choice
 def run(cfg: DictConfig, job: Job) -> None:
     save_masks = check_choice("images.save_masks", cfg.images.save_masks, (True, False))
     predicted = predict_table(checkpoint_in(cfg), data_in(cfg), output_options_in(cfg), job)
-    write_results(predicted, job, save_model=False)
+    write_results(predicted, job, save_model=False, save_masks=save_masks)
     warned = predicted.predictions["warning"].ne("")
     job.metrics |= {"n": len(warned), "rows_with_warnings": int(warned.sum())}
 
