@@ -12,7 +12,7 @@ from common import arguments
 from scipy.special import ndtri
 
 from grainlife.fatigue import SNCurve
-from grainlife.fatigue.knee_law import Curves
+from grainlife.fatigue.knee_law import KneeLaw
 from grainlife.fatigue.prior import CurvePrior
 from grainlife.survival import Lives, Roles
 
@@ -24,7 +24,7 @@ PLACES = {"highest": 0.15, "middle": 0.0, "lowest": -0.15, "30% below": -0.15 + 
 def from_the_prior(rng):
     """Each law gives log10 life from centred log10 stress and the share failed."""
     mixture = CurvePrior.shipped().mixture(np.full((1, 4), np.nan))
-    return Curves.of(mixture.draw(1, rng)[0].astype(float)).log_life
+    return KneeLaw.of(mixture.draw(1, rng)[0].astype(float)).log_life
 
 
 def weibull_line(rng):

@@ -14,11 +14,12 @@ import pandas as pd
 from common import arguments, best_cpu_seconds
 from openpyxl.worksheet.cell_range import MultiCellRange
 
+from grainlife.io.tables.data_spec import DataSpec
 from grainlife.io.tables.specimens import choose_covariates, read_lives
 from grainlife.io.tables.table import read_table
 
 SIZES = (15, 150, 1500, 15_000, 150_000)
-ROLES = {"time": "cycles", "event": "failed", "id": "specimen"}
+ROLES = DataSpec.of({"time": "cycles", "event": "failed", "id": "specimen"})
 
 
 def simulated_tests(rows):

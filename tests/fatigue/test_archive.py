@@ -47,7 +47,7 @@ def test_the_population_and_the_effect_of_a_covariate_are_learnt(source):
     soft, hard = (source.specimens(grade([1], x))[0].strength(np.array([1e5]), 0.5) for x in (0, 1))
     assert np.log10(soft) == pytest.approx(2.4, abs=0.015)
     assert np.log10(hard / soft) == pytest.approx(PER_HARDNESS, abs=0.012)
-    strength, exponent, scatter = population_table(source, 0.9).iloc[:3].itertuples()
+    strength, exponent, scatter = population_table(source.curves, 0.9).iloc[:3].itertuples()
     assert 0.8 * SPREAD < np.log10(strength.high / strength.low) / 3.29 < 1.6 * SPREAD
     assert exponent.median == pytest.approx(EXPONENT, rel=0.1)
     assert scatter.median == pytest.approx(0.12, rel=0.25)

@@ -1,16 +1,15 @@
 import numpy as np
 import pytest
-from grainlife.fatigue.baseline import BentBaseline, Logistic
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import expit
 
-from grainlife.fatigue import predictive
-from grainlife.fatigue.knee_law import Curves
-from grainlife.fatigue.next_test import SpecimenCurves, next_test
+from grainlife.fatigue.knee_law import KneeLaw
+from grainlife.fatigue.next_test import next_test
+from grainlife.survival.distributions import Logistic
 
 RANGES = [(2, 9), (-1, 4), (-4, 1), (3, 9), (-5, 5)]
-ANY_CURVE = st.tuples(*(st.floats(*ends) for ends in RANGES)).map(lambda p: Curves.of(np.array(p)))
+ANY_CURVE = st.tuples(*(st.floats(*ends) for ends in RANGES)).map(lambda p: KneeLaw.of(np.array(p)))
 KNEED = np.array([5.5, np.log(5), np.log(0.1), 6.0, -2.0])
 
 
@@ -27,45 +26,31 @@ def test_life_never_rises_with_stress(curve, failed):
 
 
 def test_the_curve_is_two_basquin_lines_and_scatters_more_on_the_flatter():
-    curve, stresses = Curves.of(KNEED), np.array([0.8, -0.5])
+    curve, stresses = KneeLaw.of(KNEED), np.array([0.8, -0.5])
     slopes = (curve.log_life(stresses, 0.5) - curve.log_life(stresses + 1e-4, 0.5)) / 1e-4
     assert slopes == pytest.approx([5, 5 / expit(-2)], rel=2e-3)
     spreads = curve.log_life(stresses, 0.9) - curve.log_life(stresses, 0.1)
     assert spreads == pytest.approx(slopes / 5 * 0.1 * 2 * np.log(9), rel=2e-3)
 
 
-def test_the_mean_curve_matches_simulated_specimens():
-    rng = np.random.default_rng(0)
-    curves = Curves.of(KNEED[:, None] + 0.3 * rng.normal(size=(5, 500)))
-    lives = curves.log_life(np.array([[-0.1]]), rng.random((400, 500)))
-    b10 = predictive.log_life(curves, np.array([[-0.1]]), 0.1)
-    assert np.mean(lives < b10) == pytest.approx(0.1, abs=0.002)
-    assert predictive.log_strength(curves, 0.0, b10[:, None], 0.1) == pytest.approx(-0.1)
-    assert predictive.mean_hazard(curves.log_odds(-0.1, b10)) == pytest.approx(-np.log(0.9))
-
-
-def test_the_mean_hazard_keeps_its_digits_in_both_tails():
-    log_odds = np.array([[-50.0, -50.0], [200.0, 200.0]])
-    assert predictive.mean_hazard(log_odds) == pytest.approx([np.exp(-50), 200], rel=1e-12, abs=0)
-
-
-def test_the_law_of_scatter_has_unit_variance_and_the_slopes_it_states():
-    law, z = Logistic(), np.linspace(-15, 15, 30_001)
-    assert np.trapezoid(z**2 * np.exp(law.log_density(z)), z) == pytest.approx(1)
-    for values, slopes in (
-        (law.log_density(z), law.density_slopes(z)),
-        (law.cumulative_hazard(z), law.hazard_slopes(z)),
-    ):
-        assert np.gradient(values, z) == pytest.approx(slopes[0], abs=1e-5)
-        assert np.gradient(slopes[0], z) == pytest.approx(slopes[1], abs=1e-5)
-    baseline, stress = BentBaseline(1.0, 2.0, KNEED), np.zeros((1, 1, 1))
-    assert baseline.log_hazard(stress, baseline.life(stress, -2.0)) == pytest.approx(-2)
+def test_the_law_of_scatter_has_unit_variance():
+    law, shares = Logistic(), (np.arange(200_000) + 0.5) / 200_000
+    assert law.quantile(shares).var() == pytest.approx(1, abs=1e-3)
+    assert -np.expm1(-law.cumulative_hazard(law.quantile(shares))) == pytest.approx(shares)
 
 
 def advice(doubts):
     noise = np.random.default_rng(0).normal(size=(5, 4000))
-    specimen = SpecimenCurves(KNEED[:, None] + np.array(doubts)[:, None] * noise, np.array([2.0]))
-    return next_test(specimen, life=1e4, failed=0.5, level=0.9, stop_at=1e7, highest=300)
+    curves = KneeLaw.of(KNEED[:, None] + np.array(doubts)[:, None] * noise)
+    return next_test(
+        curves,
+        np.array([2.0]),
+        life=1e4,
+        failure_probability=0.5,
+        level=0.9,
+        stop_at=1e7,
+        highest=300,
+    )
 
 
 def test_the_next_test_goes_where_the_doubt_about_the_strength_shows():

@@ -6,6 +6,7 @@ import torch
 
 from grainlife.fatigue.descriptors import network_inputs
 from grainlife.fatigue.prior import CurvePrior
+from grainlife.io.tables.data_spec import DataSpec
 from grainlife.nn.fatigue_prior import FatiguePriorModule, SeriesDataModule
 from grainlife.pipeline.sn_prior import read_corpus
 
@@ -36,7 +37,7 @@ def test_the_module_and_its_numpy_prior_are_one_distribution():
 
 
 def test_a_user_s_trainer_fits_validates_and_reloads_it(tmp_path):
-    corpus = read_corpus(KEYS | {"table": series_table(60)})
+    corpus = read_corpus(DataSpec.of(KEYS | {"table": series_table(60)}))
     known, held_out = corpus.split(0.25, np.random.default_rng(0))
     assert not set(known.papers) & set(held_out.papers) and len(known) + len(held_out) == 60
     torch.manual_seed(0)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from grainlife.fatigue.knee_law import Curves
+from grainlife.fatigue.knee_law import KneeLaw
 from grainlife.fatigue.mixture import Mixture
 from grainlife.fatigue.population import Population
 from grainlife.fatigue.prior import CurvePrior
@@ -27,7 +27,7 @@ def unstated(series=1):
 def plain_likelihood(parameters, lives):
     """From the distribution function alone, with a finite difference for the density."""
     curves, x = (
-        Curves.of(parameters.astype(float)),
+        KneeLaw.of(parameters.astype(float)),
         np.log10(STRESS) - np.average(np.log10(STRESS), weights=lives.weight),
     )
 
@@ -58,22 +58,22 @@ def test_the_sampler_agrees_with_weighting_draws_of_the_prior(kind):
 def test_intervals_cover_curves_drawn_from_the_prior():
     rng, series, x = np.random.default_rng(0), 800, np.linspace(-0.15, 0.15, 5)
     truth = unstated(series).draw(series, rng)[np.arange(series), :, np.arange(series)]
-    lives = 10 ** Curves.of(truth.T[..., None]).log_life(x, rng.random((series, 5))).clip(-9, 9)
+    lives = 10 ** KneeLaw.of(truth.T[..., None]).log_life(x, rng.random((series, 5))).clip(-9, 9)
     strata = np.repeat(np.arange(series), 5)
     lives = Lives(lives.clip(max=1e7).ravel(), lives.ravel() < 1e7, strata=strata)
     tests = SeriesTests.of(np.tile(10**x, series), lives)
     draws = posterior(tests, unstated(series), 300, rng).draws
     low, high = np.quantile(
-        Curves.of(draws.swapaxes(0, 1)).log_life(0.0, 0.1), [0.05, 0.95], axis=1
+        KneeLaw.of(draws.swapaxes(0, 1)).log_life(0.0, 0.1), [0.05, 0.95], axis=1
     )
-    b10 = Curves.of(truth.T).log_life(0.0, 0.1)
+    b10 = KneeLaw.of(truth.T).log_life(0.0, 0.1)
     assert 0.87 < np.mean((low < b10) & (b10 < high)) < 0.93
 
 
 def test_a_thousand_tests_recover_a_curve_far_from_the_prior():
     rng, truth = np.random.default_rng(0), np.array([3.0, np.log(25), np.log(0.05), 4.0, -1.0])
     x = np.linspace(-0.08, 0.08, 1000)
-    lives = Lives(10 ** Curves.of(truth).log_life(x, rng.random(1000)))
+    lives = Lives(10 ** KneeLaw.of(truth).log_life(x, rng.random(1000)))
     draws = posterior(SeriesTests.of(10**x, lives), unstated(), 400, rng).draws[0]
     assert (np.abs(draws.mean(axis=1) - truth) < 3.5 * draws.std(axis=1)).all()
     assert (draws.std(axis=1) < 0.05).all()
@@ -85,7 +85,7 @@ def test_series_of_any_length_keep_their_places():
     lives = Lives(10 ** (4 + 0.7 * series + rng.normal(0, 0.1, len(series))), strata=series)
     prior = CurvePrior.weak().mixture(np.full((5, 4), NAN))
     draws = posterior(SeriesTests.of(np.ones(len(series)), lives), prior, 1000, rng).draws
-    medians = np.median(Curves.of(draws.swapaxes(0, 1)).log_life(0.0, 0.5), axis=1)
+    medians = np.median(KneeLaw.of(draws.swapaxes(0, 1)).log_life(0.0, 0.5), axis=1)
     assert medians == pytest.approx(4 + 0.7 * np.arange(5), abs=0.3)
 
 

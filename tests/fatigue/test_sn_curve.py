@@ -73,7 +73,7 @@ def test_a_stated_stress_level_moves_the_prior():
     def exponent(stress):
         roles = {"stress_unit": "MPa", "stress_kind": "amplitude"}
         model = fit([stress], [3e5], [1], roles=roles)[0]
-        return np.exp(np.median(model.curves.parameters[0, 1]))
+        return np.exp(np.median(model.curves.drawn.parameters[0, 1]))
 
     assert 3 < exponent(50) < 4 < exponent(500)
     assert "descriptor_unused" in fit(roles={"stress_unit": "MPa"})[1]

@@ -5,13 +5,15 @@ import pandas as pd
 import pytest
 
 from grainlife import GrainlifeWarning, InputError
+from grainlife.io.tables.data_spec import DataSpec
 from grainlife.io.tables.specimens import choose_covariates, read_lives, read_specimens
 from grainlife.io.tables.table import table_of_frame
 from grainlife.problems import collected
 
 pytestmark = pytest.mark.filterwarnings("ignore::grainlife.GrainlifeNotice")
 TESTS = {"t": [349, 476, 565, 691, 748, 843, 855, 921], "e": [1, 1, 0, 1, 1, 0, 1, 0]}
-ROLES = {"time": "t", "event": "e"}
+KEYS = {"time": "t", "event": "e"}
+ROLES = DataSpec.of(KEYS)
 
 
 def table_with(**columns):
@@ -41,7 +43,7 @@ def test_columns_that_are_no_covariates_are_left_out_with_the_reason(name, cells
         assert choose_covariates(table, ROLES) == ["stress"]
     said = [found.message for found in heard.notices + heard.warnings]
     assert any(name in message and reason in message for message in said)
-    assert choose_covariates(table, ROLES | {"covariates": [name]}) == [name]
+    assert choose_covariates(table, DataSpec.of(KEYS | {"covariates": [name]})) == [name]
 
 
 @pytest.mark.parametrize(
@@ -69,17 +71,20 @@ def test_a_count_is_asked_about():
     table = table_with(count=[1, 2, 40, 1, 1, 9, 3, 5])
     with pytest.raises(InputError, match="data.weight=count"):
         choose_covariates(table, ROLES)
-    assert choose_covariates(table, ROLES | {"weight": "count"}) == []
+    assert choose_covariates(table, DataSpec.of(KEYS | {"weight": "count"})) == []
 
 
 def test_lives_at_a_round_limit_are_suspected_and_can_be_made_run_outs():
     table = table_with(t=[349, 476, 2e6, 691, 748, 2e6, 855, 2e6], e=[1] * 8)
     for event in (None, "e"):
         with pytest.warns(GrainlifeWarning, match="3 lives of exactly 2,000,000.*run_out_at"):
-            read_lives(table, {"time": "t", "event": event})
+            read_lives(table, DataSpec.of({"time": "t", "event": event}))
     with collected() as heard:
-        assert read_lives(table, {"time": "t", "run_out_at": 2e6}).event.tolist() == TESTS["e"]
-        assert read_lives(table, {"time": "t", "event": "none"}).failures == 8
+        assert (
+            read_lives(table, DataSpec.of({"time": "t", "run_out_at": 2e6})).event.tolist()
+            == TESTS["e"]
+        )
+        assert read_lives(table, DataSpec.of({"time": "t", "event": "none"})).failures == 8
     assert not heard.warnings
 
 
@@ -89,7 +94,7 @@ def test_rounded_lives_are_seldom_suspected(digits):
     for _ in range(100):
         lives = [float(f"{x:.{digits}g}") for x in 800 * rng.weibull(3, rng.integers(5, 40))]
         with collected() as heard:
-            read_lives(table_of_frame(pd.DataFrame({"t": lives}), {}), {"time": "t"})
+            read_lives(table_of_frame(pd.DataFrame({"t": lives}), {}), DataSpec.of({"time": "t"}))
         alarms += "unflagged_run_outs" in [found.code for found in heard.warnings]
     assert alarms <= 5
 
@@ -98,11 +103,13 @@ def test_a_row_of_units_must_agree_with_the_temperature_unit():
     table = table_of_frame(pd.DataFrame({"t": ["h", 5, 9], "heat": ["K", 900, 950]}), {})
     data, none = {"time": "t", "temperature": "heat"}, table.covariates([])
     with pytest.raises(InputError, match="data.temperature_unit=K"):
-        read_specimens(table, data, none, None)
-    assert read_specimens(table, data | {"temperature_unit": "K"}, none, None).usable.all()
+        read_specimens(table, DataSpec.of(data), none, None)
+    assert read_specimens(
+        table, DataSpec.of(data | {"temperature_unit": "K"}), none, None
+    ).usable.all()
 
 
 def test_a_row_of_many_specimens_can_have_a_label_of_its_own():
     table = table_with(supplier=list("abcdefgh"), n=[20, 30] * 4)
-    assert choose_covariates(table, ROLES | {"weight": "n"}) == ["supplier"]
+    assert choose_covariates(table, DataSpec.of(KEYS | {"weight": "n"})) == ["supplier"]
     assert "supplier" in table.covariate_names(None, {"data.trials": "n"})

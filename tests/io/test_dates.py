@@ -7,6 +7,7 @@ import pytest
 
 from grainlife import InputError
 from grainlife.io.tables import specimens
+from grainlife.io.tables.data_spec import DataSpec
 from grainlife.io.tables.table import table_of_frame
 
 pytestmark = pytest.mark.filterwarnings("ignore::grainlife.GrainlifeNotice")
@@ -15,6 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::grainlife.GrainlifeNotice")
 def lives_of(columns, **keys):
     data = {"time": "end", "start": "start"} | keys
     table = table_of_frame(pd.DataFrame(columns), data)
+    data = DataSpec.of(data)
     return specimens.read_lives(table.keep(specimens.tested_rows(table, data)), data)
 
 

@@ -1,6 +1,7 @@
 import pytest
 
 from grainlife import GrainlifeNotice, GrainlifeWarning, InputError
+from grainlife.io.tables.data_spec import DataSpec
 from grainlife.io.tables.specimens import choose_covariates, held_out_rows, read_lives
 from grainlife.io.tables.specimens import tested_rows as mask_of_tested
 from grainlife.io.tables.table import read_table
@@ -14,7 +15,7 @@ def given_table(tmp_path):
     def make(text, **keys):
         (tmp_path / "t.csv").write_text(text.replace(" / ", "\n"))
         defaults = {"time": "t", "event": None, "failure_value": None, "covariates": None}
-        return read_table(tmp_path / "t.csv"), defaults | keys
+        return read_table(tmp_path / "t.csv"), DataSpec.of(defaults | keys)
 
     return make
 
