@@ -77,7 +77,7 @@ class Model:
         self, rows: Rows, options: OutputOptions, data: Mapping[str, Any]
     ) -> PredictedTable:
         spec = _data("new_rows", rows, data)
-        return predict_table(self.checkpoint, spec, options, Monitor(), with_design=False)
+        return predict_table(self.checkpoint, spec, options, Monitor())
 
     def predict(
         self,

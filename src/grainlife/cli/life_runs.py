@@ -12,7 +12,7 @@ from grainlife.io.results import RESUME
 from grainlife.io.tables.data_spec import DataSpec
 from grainlife.pipeline.networks.attachments import AttachmentSettings
 from grainlife.pipeline.networks.classes import with_network_class
-from grainlife.pipeline.prediction import PredictedTable, design_metrics
+from grainlife.pipeline.prediction import PredictedTable
 from grainlife.pipeline.settings import OutputOptions, settings_from
 from grainlife.survival import Training
 
@@ -51,7 +51,7 @@ def write_results(
     for name, table in (("strength.csv", predicted.strength), ("design.csv", predicted.design)):
         if table is not None:
             job.write_csv(name, table)
-    job.metrics |= design_metrics(predicted)
+    job.metrics |= predicted.design_metrics
     if predicted.reading.images is not None:
         predicted.reading.images.write_masks_if_asked(job.folder, save_masks=save_masks)
     if save_model:

@@ -17,7 +17,6 @@ from grainlife.pipeline.prediction import (
     by_table_row,
     predict_read_table,
     repeat_warnings,
-    with_metrics,
     with_options,
 )
 from grainlife.pipeline.reading import TableData, read_tested
@@ -88,7 +87,8 @@ def finetune_table(
     parameters = labelled_parameters(model, tests, checkpoint.level) if tests else pd.DataFrame()
     metrics = _metrics(reading, adaptation, difference, settings.seed)
     metrics |= parameter_metrics(model, parameters) | {"level": checkpoint.level}
-    predicted = with_metrics(predict_read_table(checkpoint, reading), metrics)
+    predicted = predict_read_table(replace(checkpoint, metrics=metrics), reading)
+    metrics |= predicted.design_metrics
     if tests is None:
         unchanged = by_table_row(source.predict(reading.usable), reading.specimens)
         table = predicted.predictions

@@ -13,7 +13,6 @@ from grainlife.pipeline.assessment import held_out_metrics, proportional_hazards
 from grainlife.pipeline.prediction import (
     PredictedTable,
     predict_read_table,
-    with_metrics,
     with_options,
 )
 from grainlife.pipeline.reading import read_for_fit
@@ -80,9 +79,9 @@ def fit_table(
     effects = effect_table(model, checkpoint.level)
     metrics |= parameter_metrics(model, parameters) | {"level": checkpoint.level}
     metrics["life_factors"] = effects.to_dict("records")
-    predicted = predict_read_table(checkpoint, reading)
-    metrics |= _archive_metrics(model, effects, checkpoint.level)
-    return Fitted(with_metrics(predicted, metrics), trained, parameters, effects)
+    predicted = predict_read_table(replace(checkpoint, metrics=metrics), reading)
+    metrics |= predicted.design_metrics | _archive_metrics(model, effects, checkpoint.level)
+    return Fitted(predicted, trained, parameters, effects)
 
 
 def _archive_metrics(model: LifeModel, effects: pd.DataFrame, level: float) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -55,10 +56,31 @@ class PredictedTable:
     """The usable rows, in those units."""
     predictions: pd.DataFrame
     """One row for each row of the table, in its order."""
-    typical: pd.DataFrame
-    """One row of covariates for each series or stratum."""
-    strength: pd.DataFrame | None
-    design: pd.DataFrame | None
+
+    @cached_property
+    def typical(self) -> pd.DataFrame:
+        """One row of covariates for each series or stratum."""
+        return typical_rows(self.model, self.frame)
+
+    @cached_property
+    def strength(self) -> pd.DataFrame | None:
+        stored = self.checkpoint
+        if not (self.model.roles.stress and any(stored.times)):
+            return None
+        return strength_table(self.model, self.typical, stored.times, stored.level, stored.percents)
+
+    @cached_property
+    def design(self) -> pd.DataFrame | None:
+        if not isinstance(self.model.curves, KneeCurves):
+            return None
+        return design_table(self.model, self.typical, level=self.checkpoint.level)
+
+    @property
+    def design_metrics(self) -> dict[str, Any]:
+        """The design values, if there is one series."""
+        if len(self.typical) > 1 or self.design is None:
+            return {}
+        return {"design": self.design.iloc[0].to_dict()}
 
 
 def with_options(checkpoint: Checkpoint, options: OutputOptions) -> Checkpoint:
@@ -66,33 +88,13 @@ def with_options(checkpoint: Checkpoint, options: OutputOptions) -> Checkpoint:
     return replace(checkpoint, **given)
 
 
-def predict_read_table(
-    checkpoint: Checkpoint, reading: TableData, *, with_design: bool = True
-) -> PredictedTable:
+def predict_read_table(checkpoint: Checkpoint, reading: TableData) -> PredictedTable:
     """Predict every row, and bring the rows' warnings, counted, to the top."""
     model = replace(checkpoint.model, roles=reading.roles).for_loads_in(reading.spec.load_units)
     frame, specimens = model.load_scale.to_table(reading.usable), reading.specimens
-    times, level, percents = checkpoint.times, checkpoint.level, checkpoint.percents
-    found = model.predictions(frame, times, level, percents)
+    found = model.predictions(frame, checkpoint.times, checkpoint.level, checkpoint.percents)
     _warn_of_rows(found, len(specimens.table))
-    typical, strength, design = typical_rows(model, frame), None, None
-    if model.roles.stress and any(times):
-        strength = strength_table(model, typical, times, level, percents)
-    if with_design and isinstance(model.curves, KneeCurves):
-        design = design_table(model, typical, level=level)
-    predictions = by_table_row(found.table, specimens)
-    return PredictedTable(checkpoint, reading, model, frame, predictions, typical, strength, design)
-
-
-def with_metrics(predicted: PredictedTable, metrics: dict[str, Any]) -> PredictedTable:
-    """With these metrics, and the design values of a single series, in its checkpoint."""
-    checkpoint = replace(predicted.checkpoint, metrics=metrics | design_metrics(predicted))
-    return replace(predicted, checkpoint=checkpoint)
-
-
-def design_metrics(predicted: PredictedTable) -> dict[str, Any]:
-    design = predicted.design
-    return {"design": design.iloc[0].to_dict()} if design is not None and len(design) == 1 else {}
+    return PredictedTable(checkpoint, reading, model, frame, by_table_row(found.table, specimens))
 
 
 def by_table_row(found: pd.DataFrame, specimens: Specimens) -> pd.DataFrame:
@@ -142,17 +144,12 @@ def read_for_prediction(
 
 
 def predict_table(
-    checkpoint: Checkpoint,
-    given: DataSpec,
-    options: OutputOptions,
-    monitor: Monitor,
-    *,
-    with_design: bool = True,
+    checkpoint: Checkpoint, given: DataSpec, options: OutputOptions, monitor: Monitor
 ) -> PredictedTable:
     checkpoint = with_options(with_columns(checkpoint), options)
     reading = read_for_prediction(checkpoint, given.open_table(), given, monitor)
     repeat_warnings(checkpoint, "When the model was made")
-    return predict_read_table(checkpoint, reading, with_design=with_design)
+    return predict_read_table(checkpoint, reading)
 
 
 def reliability_draws(
