@@ -11,9 +11,9 @@ from grainlife.io.checkpoint import Checkpoint, load_checkpoint, save_checkpoint
 from grainlife.io.tables.data_spec import DataSpec
 from grainlife.pipeline.defaults import chosen, group_defaults, overridden
 from grainlife.pipeline.diagrams import Diagrams
-from grainlife.pipeline.fine_tuning import TuningSettings, finetune_table
+from grainlife.pipeline.fine_tuning import FineTuningSettings, finetune_table
 from grainlife.pipeline.fitting import fit_table
-from grainlife.pipeline.networks.attachments import AttachmentSettings, entries
+from grainlife.pipeline.networks.attachments import AttachmentSettings, callbacks_or_loggers
 from grainlife.pipeline.networks.classes import network_keys, with_network_class
 from grainlife.pipeline.prediction import PredictedTable, predict_table
 from grainlife.pipeline.settings import FitSettings, OutputOptions, estimator_from, settings_from
@@ -153,7 +153,7 @@ class Model:
         if not isinstance(transfer, Transfer):
             transfer = settings_from(Transfer, "transfer", chosen("transfer", transfer, "auto"))
         training = settings_from(Training, "trainer", trainer or {})
-        settings = TuningSettings(
+        settings = FineTuningSettings(
             transfer=transfer, training=training, seed=seed, keep_rows=keep_rows
         )
         given, options = _data("new_grade", tests, data), OutputOptions.of(times, level, percents)
@@ -225,7 +225,9 @@ def fit(
     >>> round(model.metrics["shape"], 2)
     3.2
     """
-    attachments = AttachmentSettings(entries("callbacks", callbacks), entries("logger", logger))
+    attachments = AttachmentSettings(
+        callbacks_or_loggers("callbacks", callbacks), callbacks_or_loggers("logger", logger)
+    )
     if not isinstance(model, LifeEstimator):
         model = estimator_from(model if isinstance(model, Mapping) else {"name": model})
     settings = FitSettings(

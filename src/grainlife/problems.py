@@ -1,4 +1,4 @@
-"""How every layer tells the user about a mistake, a doubt or a decision made for them."""
+"""How every layer tells the user about a mistake, a weak result or a decision made for them."""
 
 import difflib
 import math
@@ -50,11 +50,11 @@ class _CodedWarning(UserWarning):
 
 
 class GrainlifeWarning(_CodedWarning):
-    """A reason to doubt a result.
+    """A reason not to trust a result.
 
     Args:
-        message: what is doubtful, and what to do about it.
-        code: the kind of doubt, which stays the same when the wording changes.
+        message: what may be wrong, and what to do about it.
+        code: its kind, which stays the same when the wording changes.
 
     >>> GrainlifeWarning("Only 3 tests failed.", "few_failures").code
     'few_failures'

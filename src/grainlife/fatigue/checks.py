@@ -1,4 +1,4 @@
-"""Reasons to doubt a series' curve. Each warns, and marks that series' predictions."""
+"""Weaknesses of a series' curve. Each warns, and marks that series' predictions."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ _ONE_LEVEL, _WIDE_RANGE = np.log10(1.02), np.log10(1.25)
 
 
 @dataclass(frozen=True)
-class _Doubt:
+class _Check:
     series: np.ndarray
     """True for each series that it holds for."""
     note: RowNote
@@ -33,25 +33,25 @@ class _Doubt:
 def series_notes(tests: SeriesTests, fit: SeriesFit, labels: list[str]) -> list[list[RowNote]]:
     """Warn, and return each series' notes. `tests` have the covariates' effects taken out."""
     draws = fit.curves.parameters[:-1]
-    doubts = [_one_level(tests), _rising_life(tests)]
+    checks = [_one_level(tests), _rising_life(tests)]
     if isinstance(fit.prior, PopulationPrior):
-        doubts.append(_unlike_archive(fit.prior, draws))
+        checks.append(_unlike_archive(fit.prior, draws))
     elif tests.count < LEAST_POOLED:
-        doubts.append(_unlike_prior(fit.prior, draws, tests))
+        checks.append(_unlike_prior(fit.prior, draws, tests))
     notes: list[list[RowNote]] = [[] for _ in range(tests.count)]
-    for doubt in doubts:
-        places = np.flatnonzero(doubt.series).tolist()
+    for check in checks:
+        places = np.flatnonzero(check.series).tolist()
         for place in places:
-            notes[place].append(doubt.note)
+            notes[place].append(check.note)
         if places:
             which = f"Series {listed(labels[place] for place in places)}: " if labels[1:] else ""
-            warn(which + doubt.message, code=doubt.note.code)
+            warn(which + check.message, code=check.note.code)
     return notes
 
 
-def _one_level(tests: SeriesTests) -> _Doubt:
+def _one_level(tests: SeriesTests) -> _Check:
     least, greatest = tests.extremes(tests.log_stress)
-    return _Doubt(
+    return _Check(
         greatest - least < _ONE_LEVEL,
         RowNote("one_stress_level", "one stress was tested, so the slope is the prior's"),
         "Only one stress was tested, so the slope of the curve is the prior's alone. Lives at "
@@ -59,7 +59,7 @@ def _one_level(tests: SeriesTests) -> _Doubt:
     )
 
 
-def _rising_life(tests: SeriesTests) -> _Doubt:
+def _rising_life(tests: SeriesTests) -> _Check:
     """By least squares through the failures. Over a narrow range, chance often gives a rise."""
     weight = tests.weight * tests.failed + 1e-12
     x, y = (
@@ -74,7 +74,7 @@ def _rising_life(tests: SeriesTests) -> _Doubt:
     least, _ = tests.extremes(np.where(tests.failed, tests.log_stress, np.inf))
     _, greatest = tests.extremes(np.where(tests.failed, tests.log_stress, -np.inf))
     spread = greatest - least
-    return _Doubt(
+    return _Check(
         (xy > 0) & (spread > _ONE_LEVEL) & (significant | (spread > _WIDE_RANGE)),
         RowNote("life_rises_with_stress", "the tests' lives rise with stress; the curve's do not"),
         "In these tests life rises with stress, which no load does. The curve still falls, and "
@@ -82,8 +82,8 @@ def _rising_life(tests: SeriesTests) -> _Doubt:
     )
 
 
-def _unlike_archive(prior: PopulationPrior, draws: np.ndarray) -> _Doubt:
-    return _Doubt(
+def _unlike_archive(prior: PopulationPrior, draws: np.ndarray) -> _Check:
+    return _Check(
         prior.membership(draws) < _LEAST_MEMBERSHIP,
         RowNote("unlike_archive", "its tests are unlike those of the archive's series"),
         "The tests are unlike those of the archive's series, and override what those suggest. "
@@ -91,7 +91,7 @@ def _unlike_archive(prior: PopulationPrior, draws: np.ndarray) -> _Doubt:
     )
 
 
-def _unlike_prior(prior: Mixture, draws: np.ndarray, tests: SeriesTests) -> _Doubt:
+def _unlike_prior(prior: Mixture, draws: np.ndarray, tests: SeriesTests) -> _Check:
     medians = np.median(draws, axis=2)
     low, high = np.quantile(
         prior.draw(8000, np.random.default_rng(0)), [_UNUSUAL, 1 - _UNUSUAL], axis=2
@@ -99,20 +99,20 @@ def _unlike_prior(prior: Mixture, draws: np.ndarray, tests: SeriesTests) -> _Dou
     unusual = (medians < low) | (medians > high)
     # A run-out only says that life is long, which is no disagreement.
     unusual &= (tests.sums(tests.failed) > 0)[:, None]
-    readings: dict[int, tuple[str, Callable[[float], float]]] = {
+    quantities: dict[int, tuple[str, Callable[[float], float]]] = {
         LEVEL: ("a life at their mean stress of", lambda value: 10.0**value),
         LOG_EXPONENT: ("a stress exponent of", np.exp),
         LOG_SCATTER: ("an sd of log10 life of", lambda value: SD_OF_LOGISTIC * np.exp(value)),
     }
-    flagged = unusual[:, list(readings)].any(axis=1)
+    flagged = unusual[:, list(quantities)].any(axis=1)
     first, whose = int(np.argmax(flagged)), "those of the first" if flagged.sum() > 1 else "they"
     findings = [
         f"{words} {plain(medians[first, k]):.2g}, where it expects {plain(low[first, k]):.2g} to "
         f"{plain(high[first, k]):.2g}"
-        for k, (words, plain) in readings.items()
+        for k, (words, plain) in quantities.items()
         if unusual[first, k]
     ]
-    return _Doubt(
+    return _Check(
         flagged,
         RowNote("prior_overridden", "the tests disagree with the prior"),
         f"The tests disagree with the prior, and override it: {whose} show "
@@ -134,7 +134,7 @@ def warn_of_groups(lives: Lives) -> None:
         )
 
 
-def tell_unused_descriptors(roles: Roles, features: np.ndarray) -> None:
+def notice_unused_descriptors(roles: Roles, features: np.ndarray) -> None:
     """`features` are those of `Descriptors.features`."""
     unused = np.isnan(features).all(axis=0)
     reasons = []

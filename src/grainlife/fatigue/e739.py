@@ -65,16 +65,16 @@ class E739Line:
         median, width = self._prediction(stress)
         return stdtr(self.failures - 2, (np.log10(cycles) - median) / width)
 
-    def life(self, stress: ArrayLike, failed: float) -> np.ndarray:
-        """The life by which one more test at `stress` has failed with the chance `failed`."""
+    def life(self, stress: ArrayLike, failure_probability: float) -> np.ndarray:
+        """The life by which one more test at `stress` has failed with that probability."""
         median, width = self._prediction(stress)
         with np.errstate(over="ignore"):
-            return 10 ** (median + width * stdtrit(self.failures - 2, failed))
+            return 10 ** (median + width * stdtrit(self.failures - 2, failure_probability))
 
-    def strength(self, cycles: float, failed: float) -> float:
+    def strength(self, cycles: float, failure_probability: float) -> float:
         """The highest stress at which `life` is `cycles`; NaN where none is safe for so long."""
         # Squaring life = median + t * width leaves a quadratic in the centred log stress.
-        spread = (self.scatter * stdtrit(self.failures - 2, failed)) ** 2
+        spread = (self.scatter * stdtrit(self.failures - 2, failure_probability)) ** 2
         excess = np.log10(cycles) - self.centre_life
         terms = [
             self.slope**2 - spread / self.stress_spread,
@@ -83,7 +83,9 @@ class E739Line:
         ]
         roots = np.roots(terms)
         real = roots.real[np.abs(roots.imag) < 1e-6]
-        short_side = real[(self.slope * real - excess) * np.sign(0.5 - failed) >= -1e-6]
+        short_side = real[
+            (self.slope * real - excess) * np.sign(0.5 - failure_probability) >= -1e-6
+        ]
         if self.slope >= 0 or not len(short_side):
             return np.nan
         return float(10 ** (self.centre_stress + short_side.max()))

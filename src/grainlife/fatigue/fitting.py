@@ -14,7 +14,7 @@ from grainlife.fatigue.population import (
 )
 from grainlife.fatigue.prior import CurvePrior
 from grainlife.fatigue.series import SeriesTests, posterior
-from grainlife.fatigue.shifts import Effects, Shifts, improved_shifts
+from grainlife.fatigue.shifts import Effects, Shifts, fisher_scoring_step
 
 _WORKING_DRAWS = 256
 _MOST_SCORING_STEPS = 12
@@ -100,7 +100,7 @@ def fit_series(
     general = curve_prior.mixture(features)
     shifts = Shifts.start(tests, covariates, source.effects if source else None)
     if covariates.shape[1]:
-        shifts = _settled(shifts, tests, covariates, general, curve_prior, source, rng)
+        shifts = _converged_shifts(shifts, tests, covariates, general, curve_prior, source, rng)
     shifted = tests.shifted(covariates @ shifts.effects.mean)
 
     prior: Mixture | PopulationPrior = general
@@ -132,7 +132,7 @@ def fit_series(
     return SeriesFit(curves, Archive(curve_prior, population, shifts.effects), prior)
 
 
-def _settled(
+def _converged_shifts(
     shifts: Shifts,
     tests: SeriesTests,
     covariates: np.ndarray,
@@ -146,7 +146,7 @@ def _settled(
     within_series = covariates - shifts.anchors[tests.series]
     for _ in range(_MOST_SCORING_STEPS):
         shifted, before = tests.shifted(covariates @ shifts.effects.mean), shifts
-        shifts = improved_shifts(
+        shifts = fisher_scoring_step(
             before,
             shifted,
             covariates,

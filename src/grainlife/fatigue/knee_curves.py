@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from grainlife.fatigue.checks import series_notes, tell_unused_descriptors, warn_of_groups
+from grainlife.fatigue.checks import notice_unused_descriptors, series_notes, warn_of_groups
 from grainlife.fatigue.descriptors import Descriptors
 from grainlife.fatigue.e739 import E739Line
 from grainlife.fatigue.fitting import Archive, DrawnCurves, SeriesFit, fit_series
@@ -37,12 +37,12 @@ class CurveSettings:
     design_life: float
 
 
-def draw_count(asked: int | str, rows: TrainingRows) -> int:
+def draw_count(draws: int | str, rows: TrainingRows) -> int:
     """How many curves each series gets. Without intervals their mean is needed, which takes few."""
     ample = int(np.clip(2e6 / rows.lives.specimens, _FEWEST_AUTO_DRAWS, _MOST_AUTO_DRAWS))
-    if asked == "auto":
+    if draws == "auto":
         return ample
-    return max(int(asked) or ample // 2, _FEWEST_DRAWS)
+    return max(int(draws) or ample // 2, _FEWEST_DRAWS)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -159,7 +159,7 @@ def fit_knee(
     notes: list[list[RowNote]] = [[] for _ in range(tests.count)]
     if rows.checks:
         if not weak:
-            tell_unused_descriptors(rows.roles, features)
+            notice_unused_descriptors(rows.roles, features)
         warn_of_groups(lives)
         notes = series_notes(tests.shifted(covariates @ fit.archive.effects.mean), fit, rows.labels)
     exact = lives.event & ~lives.inspected

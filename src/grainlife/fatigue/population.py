@@ -23,7 +23,7 @@ PRIOR_SERIES = 3.0
 """How many series' worth of belief there is that an archive varies as one paper's series do."""
 # Real archives have heavier tails than one normal distribution. These two have a variance of 1.
 _SHARES, _WIDTHS = np.array([0.8, 0.2]), np.array([0.8, 1.562])
-_PLAINLY = 0.01
+_OUTSIDER_ODDS = 0.01
 """Only a series that is this much less likely as a member is left out. The population would else
 shrink to its core, as the general prior has the advantage of knowing the tested stresses."""
 _ROUNDS = 12
@@ -90,7 +90,7 @@ class PopulationPrior:
 
 @dataclass(frozen=True)
 class Population:
-    """The traits of one more series of an archive, with the doubt that a finite archive leaves.
+    """The traits of one more series of an archive, with the error of a finite archive.
 
     Args:
         mean, covariance: shapes (5,) and (5, 5).
@@ -106,14 +106,14 @@ class Population:
     def prior(
         self, centres: np.ndarray, general: Mixture, strength_variance: np.ndarray
     ) -> PopulationPrior:
-        """For new series, whose strengths are in doubt by `strength_variance` besides."""
+        """For new series, whose strengths have the added variance `strength_variance`."""
         means = np.tile(self.mean, (len(centres), 1))
         covariances = np.tile(self.covariance, (len(centres), 1, 1))
         covariances[:, STRENGTH, STRENGTH] += strength_variance
         return _about_centres(means, covariances, centres, self.reference, general)
 
     def mean_shape(self, series: int) -> Mixture:
-        """A weak level, and all else as the population's mean, with the doubt about that mean."""
+        """A weak level, and all else as the population's mean, with that mean's own error."""
         mean, covariance = self.mean.copy(), self.covariance / (self.series + 1)
         covariance[LEVEL] = covariance[:, LEVEL] = 0
         mean[LEVEL], covariance[LEVEL, LEVEL] = WEAK_MEANS[LEVEL], WEAK_SPREADS[LEVEL] ** 2
@@ -146,7 +146,7 @@ def learn_population(
 ) -> tuple[Population, PopulationPrior]:
     """By expectation-maximisation, on each series' posterior `draws` under the `general` prior.
 
-    `shift_variance` is the doubt about the covariates' effect that was taken out of each strength.
+    `shift_variance` is the variance of the covariates' effect that was taken out of each strength.
     Without it, many covariates would explain the series' differences away.
 
     Returns the population, and for each series the prior that the *other* series give it.
@@ -169,7 +169,7 @@ def learn_population(
         if len(draws) < LEAST_POOLED:
             break
         member, outsider = (part - log_general for part in priors.log_parts(draws))
-        outsider += np.log(_PLAINLY)
+        outsider += np.log(_OUTSIDER_ODDS)
         largest = np.maximum(member, outsider).max(axis=1, keepdims=True)
         weights = np.exp(member - largest, dtype=float)
         weights /= (weights + np.exp(outsider - largest)).sum(axis=1, keepdims=True)
@@ -193,16 +193,16 @@ def _next_series(
     counts = np.maximum(counts, 1e-6)[:, None, None]
     means = sums[..., None] / counts
     scatter = squares - counts * means @ means.transpose(0, 2, 1)
-    # One series shows no variation: its scatter is only the doubt about its own curve.
+    # One series shows no variation: its scatter is only the uncertainty of its own curve.
     among = scatter * np.clip(1 - 1 / counts, 0, 1)
     covariances = (PRIOR_SERIES * prior.within + among) / (PRIOR_SERIES + np.maximum(counts - 1, 0))
     # Nothing is assumed of the archive's strength, which is in the user's own unit.
     usual_precision = np.zeros((SIZE, SIZE))
     usual_precision[1:, 1:] = np.linalg.inv(prior.between[1:, 1:])
     precision = counts * np.linalg.inv(covariances)
-    doubt = np.linalg.inv(precision + usual_precision)
-    means = doubt @ (precision @ means + usual_precision @ usual[:, None])
-    return means[..., 0], covariances + doubt
+    mean_covariance = np.linalg.inv(precision + usual_precision)
+    means = mean_covariance @ (precision @ means + usual_precision @ usual[:, None])
+    return means[..., 0], covariances + mean_covariance
 
 
 def paper_covariances(
@@ -210,7 +210,7 @@ def paper_covariances(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The covariance of traits among one paper's series, and that among papers.
 
-    What a series' tests leave in doubt counts as variation within its paper, which errs on the
+    What a series' tests leave uncertain counts as variation within its paper, which errs on the
     wide side. Without papers of several series, each is half of the whole.
     """
     traits = traits_of(draws.astype(float), centres, reference_life(draws))
@@ -219,19 +219,19 @@ def paper_covariances(
     kept = _near_the_bulk(traits[:, STRENGTH].mean(axis=1))
     traits, papers = traits[kept], np.unique(papers[kept], return_inverse=True)[1]
     means, sizes = traits.mean(axis=2), np.bincount(papers)
-    doubt = np.cov((traits - means[..., None]).transpose(1, 0, 2).reshape(SIZE, -1))
+    posterior_covariance = np.cov((traits - means[..., None]).transpose(1, 0, 2).reshape(SIZE, -1))
     if len(means) - len(sizes) < 10 or len(sizes) < 10:
-        half = (doubt + np.cov(means.T, ddof=0)) / 2
+        half = (posterior_covariance + np.cov(means.T, ddof=0)) / 2
         return half, half.copy()
     paper_means = np.column_stack([np.bincount(papers, one) / sizes for one in means.T])
     deviations = means - paper_means[papers]
-    within = doubt + deviations.T @ deviations / (len(means) - len(sizes))
+    within = posterior_covariance + deviations.T @ deviations / (len(means) - len(sizes))
     # A few papers compare strengths a factor of ten apart. Such a series is taken for an outsider,
     # so the spread of strength is that of the nearest four fifths.
     among = sizes[papers] > 1
     apart = deviations[among, STRENGTH] / np.sqrt(1 - 1 / sizes[papers[among]])
-    unsure = traits[among, STRENGTH] - means[among, STRENGTH, None]
+    deviations_of_draws = traits[among, STRENGTH] - means[among, STRENGTH, None]
     scales = np.ones(SIZE)
-    scales[STRENGTH] = np.quantile(np.abs(apart[:, None] + unsure), 0.8) / ndtri(0.9)
+    scales[STRENGTH] = np.quantile(np.abs(apart[:, None] + deviations_of_draws), 0.8) / ndtri(0.9)
     scales[STRENGTH] /= np.sqrt(within[STRENGTH, STRENGTH])
     return within * np.outer(scales, scales), np.cov(paper_means.T)

@@ -26,7 +26,7 @@ class Density(Protocol):
     def log_density(self, parameters: np.ndarray) -> np.ndarray: ...
 
 
-class Prior(Density, Protocol):
+class DrawableDensity(Density, Protocol):
     """A density that can be drawn from."""
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray: ...
@@ -64,7 +64,7 @@ class _Particles:
 
 
 def sample(
-    prior: Prior, likelihood: Density, count: int, rng: np.random.Generator
+    prior: DrawableDensity, likelihood: Density, count: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Equally weighted draws (series, parameters, count), and log marginal likelihoods."""
     start = prior.draw(count, rng)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from grainlife.fatigue.knee_law import LOG_EXPONENT, LOG_SCATTER, KneeLaw
-from grainlife.fatigue.sampler import Prior, sample
+from grainlife.fatigue.sampler import DrawableDensity, sample
 from grainlife.problems import InputError
 from grainlife.survival.distributions import softplus
 from grainlife.survival.lives import Lives
@@ -162,7 +162,7 @@ class Likelihood:
 
 
 @dataclass(frozen=True)
-class Posterior:
+class PosteriorDraws:
     """Equally weighted `draws`, (series, parameters, draws), and each series' log evidence.
 
     The evidence is the marginal likelihood, with failures as densities of log10 life.
@@ -174,11 +174,11 @@ class Posterior:
 
 def posterior(
     tests: SeriesTests,
-    prior: Prior,
+    prior: DrawableDensity,
     count: int,
     rng: np.random.Generator,
     used: np.ndarray | None = None,
-) -> Posterior:
+) -> PosteriorDraws:
     """`count` curves for each series. `used` is as in `Likelihood`.
 
     >>> from grainlife.fatigue.prior import CurvePrior
@@ -205,7 +205,7 @@ def posterior(
         parts.append(sample(prior[group], likelihood, count, rng))
     order = np.argsort(np.concatenate(groups))
     draws, evidence = (np.concatenate(arrays)[order] for arrays in zip(*parts, strict=True))
-    return Posterior(draws, evidence)
+    return PosteriorDraws(draws, evidence)
 
 
 def _distinct(tests: SeriesTests) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray]:

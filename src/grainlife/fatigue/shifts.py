@@ -68,7 +68,7 @@ class Shifts:
         return moved
 
 
-def improved_shifts(
+def fisher_scoring_step(
     current: Shifts,
     shifted: SeriesTests,
     covariates: np.ndarray,
@@ -96,24 +96,28 @@ def improved_shifts(
     tilts = shifted.sums(apart * (weight * stress)[:, None]) / leverage[:, None]
     left = apart - tilts[shifted.series] * stress[:, None]
     information = left.T @ (weight[:, None] * left) + tilts.T @ tilts / _LOG_EXPONENT_SPREAD**2
-    pull = information @ current.effects.mean + apart.T @ score
+    linear_term = information @ current.effects.mean + apart.T @ score
 
     traits = traits_of(draws.astype(float), shifted.centres, reference_life(draws))
     low, middle, high = np.quantile(traits[:, STRENGTH], [0.16, 0.5, 0.84], axis=1)
     strengths = middle + current.anchors @ current.effects.mean
-    doubts = ((high - low) / 2) ** 2
-    variance, trust = strength_variance, np.ones(shifted.count)
+    strength_errors = ((high - low) / 2) ** 2
+    variance, robust_weights = strength_variance, np.ones(shifted.count)
     for _ in range(15):
-        precision = trust / (variance + doubts)
+        precision = robust_weights / (variance + strength_errors)
         design = current.anchors - precision @ current.anchors / precision.sum()
         weighted = design.T * precision
-        effects = _combined(information + weighted @ design, pull + weighted @ strengths, known)
+        effects = _combined(
+            information + weighted @ design, linear_term + weighted @ strengths, known
+        )
         residuals = strengths - design @ effects.mean
         residuals -= precision @ residuals / precision.sum()
         squares = residuals**2 + effects.variance(design) + 1 / precision.sum()
-        trust = (_TAIL_DEGREES + 1) / (_TAIL_DEGREES + squares / (variance + doubts))
-        share = variance / (variance + doubts)
-        seen = np.sum(trust * share**2 * squares + share * doubts)
+        robust_weights = (_TAIL_DEGREES + 1) / (
+            _TAIL_DEGREES + squares / (variance + strength_errors)
+        )
+        share = variance / (variance + strength_errors)
+        seen = np.sum(robust_weights * share**2 * squares + share * strength_errors)
         variance = (PRIOR_SERIES * strength_variance + seen) / (PRIOR_SERIES + shifted.count)
     used = shifted.sums(weight * effects.variance(left))
     # One failure always remains, or nothing would hold the scatter down.
@@ -141,17 +145,19 @@ def _score_and_information(tests: SeriesTests, draws: np.ndarray) -> tuple[np.nd
     return tests.weight * score, tests.weight * information + 1e-9
 
 
-def _combined(information: np.ndarray, pull: np.ndarray, known: Effects | None) -> Effects:
-    """The posterior of effects e whose log likelihood is pull . e - e . information . e / 2."""
+def _combined(information: np.ndarray, linear_term: np.ndarray, known: Effects | None) -> Effects:
+    """The posterior of e, whose log likelihood is linear_term . e - e . information . e / 2."""
     if known:
         precision = np.linalg.inv(known.covariance)
         covariance = np.linalg.inv(information + precision)
-        return Effects(covariance @ (pull + precision @ known.mean), covariance)
+        return Effects(covariance @ (linear_term + precision @ known.mean), covariance)
     sizes, axes = np.linalg.eigh(information)
-    pull = axes.T @ pull
+    linear_term = axes.T @ linear_term
     variances = 1 / (np.maximum(sizes, 0) + _EFFECT_SIZES[:, None] ** -2)
-    means = variances * pull
-    evidence = (means * pull + np.log(variances / _EFFECT_SIZES[:, None] ** 2)).sum(axis=1) / 2
+    means = variances * linear_term
+    evidence = (means * linear_term + np.log(variances / _EFFECT_SIZES[:, None] ** 2)).sum(
+        axis=1
+    ) / 2
     chances = softmax(evidence)
     mean = chances @ means
     covariance = np.diag(chances @ variances) + (chances * (means - mean).T) @ (means - mean)

@@ -40,15 +40,15 @@ def held_out_metrics(trained: Trained, reading: TableData, seed: int) -> dict[st
 
 def _blocks(model: LifeModel, reading: TableData) -> dict[str, list[str]]:
     """Each covariate alone and, as they stand in for each other, the image features together."""
-    pictured = reading.specimens.image_columns
+    image_columns = reading.specimens.image_columns
     wide = {name for block in reading.roles.blocks.values() for name in block.columns}
-    few = len(pictured) - len(wide) <= _MOST_IMAGE_FEATURES_ALONE
+    few = len(image_columns) - len(wide) <= _MOST_IMAGE_FEATURES_ALONE
     blocks = {
         column.name: list(column.typical)
         for column in model.encoder.columns
-        if not column.constant and (few or column.name not in pictured)
+        if not column.constant and (few or column.name not in image_columns)
     }
-    return blocks | ({"all image features": pictured} if len(pictured) > 1 else {})
+    return blocks | ({"all image features": image_columns} if len(image_columns) > 1 else {})
 
 
 def _warn_if_poor(found: dict[str, Any], trained: Trained) -> None:
@@ -76,12 +76,12 @@ def _warn_if_too_good(found: dict[str, Any], trained: Trained) -> None:
     known = {name: loss for name, loss in importance.items() if not np.isnan(loss)}
     if not known or not found["c_index"] >= 0.98:
         return
-    chief = max(known, key=lambda name: known[name])
-    if chief not in model.roles.physical:
+    most_important = max(known, key=lambda name: known[name])
+    if most_important not in model.roles.physical:
         warn(
-            f"A held-out concordance of {found['c_index']:.3f} is too good to be true. If {chief} "
-            "was known only after the test, or follows the order of the lives, take it out of "
-            "data.covariates. If it is the load, set data.stress.",
+            f"A held-out concordance of {found['c_index']:.3f} is too good to be true. If "
+            f"{most_important} was known only after the test, or follows the order of the lives, "
+            "take it out of data.covariates. If it is the load, set data.stress.",
             code="too_good",
         )
 

@@ -59,7 +59,7 @@ def physical_columns(table: Table, data: DataSpec, roles: Roles) -> pd.DataFrame
         problem = "is not above 0, and data.stress enters as its logarithm. Give the load's size."
         table.require(~(values <= 0), column, problem)
         columns[roles.stress] = values
-        _tell_of_conversion(data, roles)
+        _notice_stress_conversion(data, roles)
     if roles.temperature:
         column, unit = (
             data.column(table, "temperature"),
@@ -104,12 +104,16 @@ def _in_model_units(
     return LoadScale(roles, data.load_units).to_model(frame)
 
 
-def _tell_of_conversion(data: DataSpec, roles: Roles) -> None:
+def _notice_stress_conversion(data: DataSpec, roles: Roles) -> None:
     for key in ("stress_unit", "stress_kind"):
-        theirs, ours = getattr(data, key), getattr(roles, key)
-        if theirs and ours and theirs != ours:
-            _notice_converted("Stresses", theirs, ours, f" Strengths are given as {theirs}.")
+        of_table, of_model = getattr(data, key), getattr(roles, key)
+        if of_table and of_model and of_table != of_model:
+            _notice_converted(
+                "Stresses", of_table, of_model, f" Strengths are given as {of_table}."
+            )
 
 
-def _notice_converted(what: str, theirs: str, ours: str, more: str = "") -> None:
-    notice(f"{what} were converted from {theirs} to the model's {ours}.{more}", code="converted")
+def _notice_converted(what: str, of_table: str, of_model: str, more: str = "") -> None:
+    notice(
+        f"{what} were converted from {of_table} to the model's {of_model}.{more}", code="converted"
+    )

@@ -30,7 +30,7 @@ from grainlife.transfer.difference import Difference, grade_difference
 
 
 @dataclass(frozen=True, kw_only=True)
-class TuningSettings:
+class FineTuningSettings:
     transfer: Transfer
     training: Training
     seed: int = 0
@@ -59,7 +59,7 @@ class FineTuned:
 def finetune_table(
     start: Checkpoint,
     given: DataSpec,
-    settings: TuningSettings,
+    settings: FineTuningSettings,
     options: OutputOptions,
     monitor: Monitor,
 ) -> FineTuned:
@@ -88,7 +88,7 @@ def finetune_table(
     metrics = _metrics(reading, adaptation, difference, settings.seed)
     metrics |= parameter_metrics(model, parameters) | {"level": checkpoint.level}
     predicted = predict_read_table(replace(checkpoint, metrics=metrics), reading)
-    metrics |= predicted.design_metrics
+    predicted.checkpoint.metrics.update(predicted.design_metrics)
     if tests is None:
         unchanged = by_table_row(source.predict(reading.usable), reading.specimens)
         table = predicted.predictions
@@ -119,7 +119,7 @@ def _adapt(
     source: LifeModel,
     start: Checkpoint,
     reading: TableData,
-    settings: TuningSettings,
+    settings: FineTuningSettings,
     monitor: Monitor,
 ) -> Adaptation:
     tested, untested = reading.tested, None

@@ -80,7 +80,8 @@ def fit_table(
     metrics |= parameter_metrics(model, parameters) | {"level": checkpoint.level}
     metrics["life_factors"] = effects.to_dict("records")
     predicted = predict_read_table(replace(checkpoint, metrics=metrics), reading)
-    metrics |= predicted.design_metrics | _archive_metrics(model, effects, checkpoint.level)
+    design = predicted.design_metrics | _archive_metrics(model, effects, checkpoint.level)
+    predicted.checkpoint.metrics.update(design)
     return Fitted(predicted, trained, parameters, effects)
 
 

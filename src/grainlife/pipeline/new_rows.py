@@ -84,9 +84,11 @@ def read_new_rows(
     reading = TableData(data, specimens, roles, images)
     if checkpoint.network is None:
         return reading
-    from grainlife.pipeline.networks.scoring import scored_by_stored  # imports torch
+    from grainlife.pipeline.networks.scoring import with_stored_network_scores  # imports torch
 
-    return scored_by_stored(reading, checkpoint.network, checkpoint.network_class, monitor)
+    return with_stored_network_scores(
+        reading, checkpoint.network, checkpoint.network_class, monitor
+    )
 
 
 def _plain_covariates(

@@ -31,7 +31,7 @@ _ROW_WARNINGS = {
     "unseen_stratum": "are in a stratum that was not fitted, and have no curve",
     "unseen_series": "are in a series that was not fitted, and have the curve of all together",
     "slope_unknown": "have no life, as the failures do not show how life changes toward them",
-    "only_run_outs": "have only low ends, as only run-outs speak for them",
+    "only_run_outs": "have only low ends, as they rest on run-outs alone",
     "no_interval": "have no interval, as none is known to hold with so few failures",
     "in_gap": "have a blank life, which falls in a gap between the failures where this model "
     "knows nothing (use data.stress with model=auto)",

@@ -122,7 +122,7 @@ def read_tested(
 def read_for_fit(data: DataSpec, settings: FitSettings, monitor: Monitor) -> TableData:
     table = data.open_table()
     tested, roles = tested_rows(table, data), roles_in(table, data)
-    # Mistakes in the lives are told before the images take their time.
+    # Mistakes in the lives are reported before the images take their time.
     lives = read_lives(table.keep(tested), data) if "image" in data.columns else None
     plain = [name for name in choose_covariates(table, data) if name not in roles.columns.values()]
     strata = data.column(table, "strata") if "strata" in data.columns else None

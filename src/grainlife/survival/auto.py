@@ -7,7 +7,7 @@ import numpy as np
 from grainlife.covariates.columns import Stress
 from grainlife.problems import collected, silenced
 from grainlife.survival.estimators import INNER_FOLDS, MANY_FAILURES, CoxMLP, LifeEstimator
-from grainlife.survival.folds import assign_folds, clear_gain, folds_of, run_folds
+from grainlife.survival.folds import assign_folds, folds_of, gain_in_standard_errors, run_folds
 from grainlife.survival.gaps import separates_levels
 from grainlife.survival.model import LifeModel
 from grainlife.survival.parametric.fitting import draw_count, fit_parametric
@@ -36,7 +36,7 @@ class _Choice:
 
 @dataclass(frozen=True, kw_only=True)
 class Auto(LifeEstimator):
-    """Chooses a model, and says why in `facts["choice"]`. Its curves allow for parameter doubt.
+    """Chooses a model, and says why in `facts["choice"]`. Its curves are posterior means.
 
     Args:
         draws: how many drawn models the intervals are read from; 0 for none.
@@ -137,7 +137,7 @@ def _distribution(rows: TrainingRows, trials: dict[str, Validation]) -> _Choice:
     scores = {name: trial.log_score for name, trial in trials.items()}
     best = min(scores, key=scores.__getitem__)
     ours, other = trials[best], trials[_other(best)]
-    clear = clear_gain(ours.held_out, other.log_scores, ours.log_scores) > _CLEAR_GAIN
+    clear = gain_in_standard_errors(ours.held_out, other.log_scores, ours.log_scores) > _CLEAR_GAIN
     better = "clearly better" if clear else "a little better"
     reason = f"It predicted held-out tests {better} than {_NAMES[_other(best)]}."
     return _Choice(best, reason, scores, "log_score")
@@ -165,7 +165,7 @@ def _against_cox(
     """Cox's curves have steps and no density, so the Brier score over log time decides."""
     scores = {name: trial.mean_error for name, trial in trials.items()}
     ours, cox = trials[choice.name], trials[CoxMLP.name]
-    gain = clear_gain(ours.held_out, ours.row_errors, cox.row_errors)
+    gain = gain_in_standard_errors(ours.held_out, ours.row_errors, cox.row_errors)
     # On many failures, a network that beat its own linear path has earned the benefit of a tie.
     proven = curved and rows.lives.failed_groups >= MANY_FAILURES and not rows.roles.physical
     if gain > (-_CLEAR_GAIN if proven else _CLEAR_GAIN):

@@ -12,7 +12,7 @@ from grainlife.survival.facts import Facts
 from grainlife.survival.likelihoods.family import Family
 from grainlife.survival.linear import LinearFit
 from grainlife.survival.newton import Penalty
-from grainlife.survival.uncertainty import group_blocks, jackknife, shortfall
+from grainlife.survival.uncertainty import group_blocks, jackknife, variance_deficit
 
 NORMAL_95 = float(ndtri(0.975))
 _HUGE_ERROR = 100.0
@@ -29,7 +29,9 @@ def coefficient_facts(
         penalty = Penalty.of(family, fit.precisions(fit.precision))
         moves = jackknife(family, z, penalty, theta, blocks)
         quantile = stdtrit(len(moves) - 1, 0.975)
-    errors = np.linalg.norm(np.vstack([moves, shortfall(fit.minimum.hessian, moves)]), axis=0)
+    errors = np.linalg.norm(
+        np.vstack([moves, variance_deficit(fit.minimum.hessian, moves)]), axis=0
+    )
     slope = family.hazard_slope
     return ratio_facts(slope * theta[:width], slope * errors[:width], quantile, encoder)
 

@@ -76,11 +76,11 @@ class RowSupport(NamedTuple):
     """How much the tests can say about each row. Each array has shape (rows,)."""
 
     horizon: np.ndarray
-    """The last time that the curves speak for, or minus infinity where there is no curve."""
+    """The last time with an answer, or minus infinity where there is no curve."""
     slope_unknown: np.ndarray
     """The tests do not show how life changes toward the row's conditions."""
     lower_bound_only: np.ndarray
-    """Only run-outs speak for the row."""
+    """The row rests on run-outs alone."""
     has_interval: np.ndarray
 
 

@@ -87,7 +87,7 @@ def run_folds(
     return parts
 
 
-def clear_gain(
+def gain_in_standard_errors(
     lives: Lives, worse: np.ndarray, better: np.ndarray, least_error: float = 0.0
 ) -> float:
     """By how many standard errors, over groups, the row losses `better` beat `worse`.

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy.special import chdtri
 
-from grainlife.survival.folds import HeldOut, clear_gain
+from grainlife.survival.folds import HeldOut, gain_in_standard_errors
 from grainlife.survival.likelihoods.family import Family
 from grainlife.survival.newton import Minimum, Penalty, minimise
 
@@ -27,7 +27,7 @@ class LinearFit:
     fold_thetas: np.ndarray | None
     held_out_losses: np.ndarray | None
     free: np.ndarray
-    """The columns that take no L1 penalty and only a faint prior: stress and temperature."""
+    """The columns that take no L1 penalty and only a weak prior: stress and temperature."""
 
     def precisions(self, precision: float) -> np.ndarray:
         """By column, for a prior of this precision."""
@@ -138,6 +138,6 @@ def _choose(
         k
         for k, (_, precision) in enumerate(candidates)
         if precision <= candidates[best][1]
-        and clear_gain(held_out.lives, losses[k], losses[best]) <= 1
+        and gain_in_standard_errors(held_out.lives, losses[k], losses[best]) <= 1
     ]
     return min(close, key=lambda k: (candidates[k][0], totals[k]))

@@ -18,11 +18,11 @@ from grainlife.survival.newton import Penalty, minimise
 from grainlife.survival.parametric.curves import LocationScaleCurves
 from grainlife.survival.parametric.fitting import regression_for
 from grainlife.survival.parametric.posterior import find_posterior
-from grainlife.survival.parametric.regression import FAINT, Prior, Regression
+from grainlife.survival.parametric.regression import FLAT_PRECISION, NormalPrior, Regression
 from grainlife.survival.training_rows import TrainingRows
 
 SIGNIFICANT = 0.025
-"""For each test, so that a right S-N line is doubted about one time in twenty."""
+"""For each test, so that a right S-N line gets a warning about one time in twenty."""
 _MOST_SERIES_TESTED = 100
 _MOST_LEVELS = 10
 _MOST_COLUMNS_FOR_A_POWER_LAW = 7
@@ -193,7 +193,7 @@ def _likelihood_ratios(regression: Regression, place: int) -> tuple[float, float
     if spare < 1 or not np.ptp(x[lives.event, place]):
         return np.nan, np.nan
     straight = regression.maximum_likelihood(
-        find_posterior(regression, Prior.flat(x.shape[1])).mode.theta
+        find_posterior(regression, NormalPrior.flat(x.shape[1])).mode.theta
     )
     if straight is None:
         return np.nan, np.nan
@@ -201,14 +201,14 @@ def _likelihood_ratios(regression: Regression, place: int) -> tuple[float, float
     curvature = trend = np.nan
     bent = regression.on(np.column_stack([x, level**2]), lives)
     if np.linalg.matrix_rank(bent.x, tol=1e-7) > np.linalg.matrix_rank(x, tol=1e-7):
-        fit = bent.mode(Prior.flat(x.shape[1] + 1), np.insert(straight.theta, -1, 0.0))
+        fit = bent.mode(NormalPrior.flat(x.shape[1] + 1), np.insert(straight.theta, -1, 0.0))
         ratio = 2 * (straight.objective - bent.derivatives(fit.theta)[0])
         # For complete lognormal samples, this is the exact F test.
         curvature = fdtrc(1, spare, spare * np.expm1(np.clip(ratio / lives.failures, 0, 500)))
     if spare >= 2:
         scatter_x, start = np.column_stack([np.ones(len(x)), level]), np.append(straight.theta, 0.0)
         # Without a prior on the trend, the scatter could shrink to nothing at a lone test.
-        precision = np.append(np.full(len(start) - 1, FAINT), 1.0)
+        precision = np.append(np.full(len(start) - 1, FLAT_PRECISION), 1.0)
         fit = minimise(
             lambda theta: regression.derivatives(theta, scatter_x),
             Penalty(0 * start, precision, start),

@@ -184,7 +184,7 @@ class LifeModel:
     def reliability(
         self, covariates: Covariates, times: ArrayLike, *, draws: bool = False
     ) -> np.ndarray:
-        """The chance of lasting to each time; NaN past what the tests can speak for.
+        """The chance of lasting to each time; NaN beyond what the tests can show.
 
         Shape (rows, times), or with `draws` (draws, rows, times).
         """
@@ -225,7 +225,7 @@ class LifeModel:
         return self.at(frame).spans
 
     def horizon(self, frame: pd.DataFrame) -> np.ndarray:
-        """The last time that the model speaks for, by row; minus infinity where it has no curve."""
+        """By row, the last time with an answer; minus infinity where there is no curve."""
         return self.at(frame).support.horizon
 
     def slope_unknown(self, frame: pd.DataFrame) -> np.ndarray:
@@ -233,7 +233,7 @@ class LifeModel:
         return self.at(frame).support.slope_unknown
 
     def lower_bound_only(self, frame: pd.DataFrame) -> np.ndarray:
-        """Rows for which only run-outs speak, so that life has a low end and nothing else."""
+        """Rows that rest on run-outs alone, so that life has a low end and nothing else."""
         return self.at(frame).support.lower_bound_only
 
     def has_interval(self, frame: pd.DataFrame) -> np.ndarray:

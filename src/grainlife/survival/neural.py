@@ -7,7 +7,7 @@ import numpy as np
 
 from grainlife.nn.batched import CHECK_EVERY, LifeModule, Problem
 from grainlife.nn.running import train
-from grainlife.survival.folds import HeldOut, clear_gain
+from grainlife.survival.folds import HeldOut, gain_in_standard_errors
 from grainlife.survival.likelihoods.family import Family
 from grainlife.survival.linear import LinearFit
 from grainlife.survival.network import Architecture, Ensemble
@@ -15,8 +15,8 @@ from grainlife.survival.training import Training
 
 _L1_TIMES_ROOT_ROWS = (0.02, 0.06, 0.18)
 _MANY_ROWS = 50_000
-_LUCK = 2.0
-"""In log likelihood: about what the best of many epochs and penalties gains by luck."""
+_CHANCE_GAIN = 2.0
+"""In log likelihood: about what the best of many epochs and penalties gains by chance."""
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,9 @@ def fit_network(
     gain = np.nan
     if problem.held_out is not None and linear.held_out_losses is not None:
         losses = problem.held_out.losses(ensemble(problem.z), ensemble.extra)
-        gain = clear_gain(problem.held_out.lives, linear.held_out_losses, losses, _LUCK)
+        gain = gain_in_standard_errors(
+            problem.held_out.lives, linear.held_out_losses, losses, _CHANCE_GAIN
+        )
     return NetworkFit(ensemble, penalties[best], int(module.best_epoch[best]), gain)
 
 

@@ -23,7 +23,7 @@ class Penalty:
 
     @classmethod
     def of(cls, family: Family, precision: np.ndarray, l1: np.ndarray | float = 0.0) -> "Penalty":
-        """A penalty on the coefficients, beside the family's faint prior on its own parameters."""
+        """A penalty on the coefficients, beside the family's weak prior on its own parameters."""
         none = np.zeros(len(family.start))
         return cls(
             np.concatenate([np.broadcast_to(l1, len(precision)), none]),

@@ -70,7 +70,7 @@ class PenalisedFit:
     def model(self, draws: int, rng: np.random.Generator) -> LifeModel:
         linear, theta, drawn = self.linear, self.linear.minimum.theta, None
         if draws:
-            # Without a prior of its own, a faint one keeps undetermined directions finite.
+            # Without a prior of its own, a weak one keeps undetermined directions finite.
             precision = linear.precision or (1 / 16 if linear.l1 else 1e-3)
             drawn = draw_models(
                 self.family,

@@ -112,7 +112,7 @@ class _PredictionTable:
         self.note(
             self.lower_bound_only,
             "only_run_outs",
-            "only run-outs speak for these conditions, so there are low ends and no estimates",
+            "these conditions have only run-outs, so there are low ends and no estimates",
         )
         self.note(
             self.has_curve & self.curves.intervals_unavailable,

@@ -12,7 +12,7 @@ from grainlife.survival.curves import Curves
 from grainlife.survival.parametric.curves import LocationScaleCurves
 from grainlife.survival.score_curves import ScoreCurves
 from grainlife.survival.tested import TestedConditions
-from grainlife.survival.uncertainty import Draws, Waves
+from grainlife.survival.uncertainty import Draws, FourierFeatures
 
 NOT_GIVEN: Any = object()
 
@@ -54,7 +54,7 @@ def cox_parts(curves: Curves, tested: TestedConditions, columns: int) -> ScoreCu
     baselines = [baseline(k, curves.estimates[[main if curves.pooled else k]]) for k in strata]
     draws = None
     if curves.count:
-        drawn, no_waves = curves.draws[main], Waves(np.zeros((columns, 0)), np.zeros(0))
+        drawn, no_waves = curves.draws[main], FourierFeatures(np.zeros((columns, 0)), np.zeros(0))
         coefficients = -drawn[:, 1:-1] * np.exp(-drawn[:, -1:])
         draws = Draws(no_waves, coefficients, drawn[:, :0], [baseline(main, drawn)], curves.shifts)
     return ScoreCurves(curves.coefficients, None, baselines, draws)

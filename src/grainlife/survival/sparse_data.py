@@ -40,6 +40,6 @@ def warn_if_sparse(rows: TrainingRows, model: LifeModel) -> None:
         if model.curves.extrapolates:
             effect = "the share that failed sooner, and with it B10, rests on the assumed shape"
         warn(
-            f"No specimen was watched before {lives.entry.min():.6g}, so {effect}.",
+            f"No specimen was observed before {lives.entry.min():.6g}, so {effect}.",
             code="late_entry",
         )

@@ -19,7 +19,7 @@ _DRAWS = 2000
 
 @dataclass(frozen=True, kw_only=True)
 class SuccessRunCurves(Curves):
-    """A test speaks for a row that is like it, at its own stress and temperature or lower.
+    """A test counts for a row that is like it, at its own stress and temperature or lower.
 
     Args:
         conditions: by test, its stress and temperature, then what a row must match.
@@ -42,7 +42,7 @@ class SuccessRunCurves(Curves):
         return -np.log1p(-(np.arange(_DRAWS) + 0.5) / _DRAWS)
 
     def _relevant(self, rows: EncodedRows) -> np.ndarray:
-        """Shape (rows, tests): how many specimens of each test speak for each row."""
+        """Shape (rows, tests): how many specimens of each test count for each row."""
         harsher, physical = self.conditions - _conditions(rows)[:, None], rows.physical.shape[1]
         as_harsh = (harsher[..., :physical] >= -1e-9).all(axis=-1)
         return self.counts * (as_harsh & (np.abs(harsher[..., physical:]) < 1e-9).all(axis=-1))

@@ -4,7 +4,7 @@ A linear model gets the normal approximation to its posterior. A network is unce
 its own weights do not show: it may have missed curvature, or have been set aside for want of
 rows. So its draws come from a Gaussian process beside the linear terms, as random Fourier
 features whose amplitude, zero included, is weighted by its evidence. Half of the draws centre on
-the fitted model and half on that second opinion, so intervals widen where the two disagree.
+the fitted model and half on that process, so intervals widen where the two disagree.
 """
 
 from dataclasses import dataclass
@@ -22,20 +22,20 @@ from grainlife.survival.newton import Minimum, Penalty, minimise, positive_defin
 MOST_ROWS = 20_000
 FEW_GROUPS = 10
 _MOST_BLOCKS = 40
-_WAVES = 256
+_FOURIER_FEATURES = 256
 _AMPLITUDES = np.array([0.0, 0.5, 0.8, 1.3, 2.4])
 _AMPLITUDE_PRIOR = np.array([0.55, 0.1, 0.12, 0.15, 0.08])
 
 
 @dataclass(frozen=True)
-class Waves:
+class FourierFeatures:
     """Random Fourier features: sums of them are random functions with variance near 1."""
 
     frequencies: np.ndarray
     phases: np.ndarray
 
     @classmethod
-    def drawn(cls, inputs: int, count: int, rng: np.random.Generator) -> "Waves":
+    def drawn(cls, inputs: int, count: int, rng: np.random.Generator) -> "FourierFeatures":
         # Half bend one covariate each; the rest let covariates interact.
         joint = rng.standard_normal((inputs, count)) * 1.5 / np.sqrt(max(inputs, 1))
         single = np.arange(inputs)[:, None] == np.arange(count) % max(inputs, 1)
@@ -52,7 +52,7 @@ class Waves:
 
 @dataclass(frozen=True)
 class Draws:
-    waves: Waves
+    waves: FourierFeatures
     coefficients: np.ndarray
     mix: np.ndarray
     """How much of each of the ensemble's networks each draw adds."""
@@ -85,7 +85,7 @@ def jackknife(
     return (np.array(moves) - np.mean(moves, axis=0)) * np.sqrt(1 - 1 / len(moves))
 
 
-def shortfall(hessian: np.ndarray, moves: np.ndarray) -> np.ndarray:
+def variance_deficit(hessian: np.ndarray, moves: np.ndarray) -> np.ndarray:
     """Rows R such that moves'moves + R'R is nowhere smaller than the inverse Hessian.
 
     A few groups can agree by chance, and must not then narrow what independent rows would give.
@@ -112,14 +112,14 @@ def draw_models(
         rows = split_groups(family.lives, -(-len(z) // MOST_ROWS), rng) == 0
         family, z = family.on(family.lives[rows]), z[rows]
     width = z.shape[1]
-    waves = Waves.drawn(width, _WAVES if curved and width else 0, rng)
+    waves = FourierFeatures.drawn(width, _FOURIER_FEATURES if curved and width else 0, rng)
     x = waves.beside(z)
     fitted = np.insert(theta, width, np.zeros(len(waves.phases)))
-    posteriors, chances = _posteriors(family, x, width, precision, fitted)
+    posteriors, probabilities = _posteriors(family, x, width, precision, fitted)
 
     blocks = group_blocks(family, rng)
     block_weights = rng.exponential(size=(count, 0 if blocks is None else blocks.max() + 1))
-    chosen = rng.choice(len(posteriors), size=count, p=chances)
+    chosen = rng.choice(len(posteriors), size=count, p=probabilities)
     centres, noise = np.empty((2, count, len(fitted)))
     for k in np.unique(chosen):
         penalty, minimum = posteriors[k]
@@ -128,12 +128,12 @@ def draw_models(
         if blocks is not None:
             moves = jackknife(family, x, penalty, minimum.theta, blocks)
         noise[own] = (1 - block_weights[own]) @ moves
-        noise[own] += rng.standard_normal((own.sum(), len(fitted))) @ shortfall(
+        noise[own] += rng.standard_normal((own.sum(), len(fitted))) @ variance_deficit(
             minimum.hessian, moves
         )
         centres[own] = minimum.theta
 
-    # The second opinion has proportional hazards, so it cannot judge a network that has not.
+    # The Gaussian process has proportional hazards, so it cannot judge a network that has not.
     proportional = ensemble is None or ensemble.architecture.outputs == 1
     on_fit = np.arange(count) % 2 == 0 if proportional else np.ones(count, dtype=bool)
     mix = np.zeros((count, 0))

@@ -11,7 +11,7 @@ from grainlife.cli.life_runs import (
     training_for,
     write_results,
 )
-from grainlife.pipeline.fine_tuning import TuningSettings, finetune_table
+from grainlife.pipeline.fine_tuning import FineTuningSettings, finetune_table
 from grainlife.pipeline.settings import settings_from
 from grainlife.problems import check_choice
 from grainlife.transfer import Transfer
@@ -19,7 +19,7 @@ from grainlife.transfer import Transfer
 
 def run(cfg: DictConfig, job: Job) -> None:
     save_masks = check_choice("images.save_masks", cfg.images.save_masks, (True, False))
-    settings = TuningSettings(
+    settings = FineTuningSettings(
         transfer=settings_from(Transfer, "transfer", section(cfg, "transfer")),
         training=training_for(cfg, job),
         seed=cfg.seed,

@@ -30,11 +30,15 @@ class Alignment:
     @classmethod
     def between(cls, source: pd.DataFrame, target: pd.DataFrame) -> tuple["Alignment", "Alignment"]:
         """For the source and for the target: maps that match each column's mean and spread."""
-        ours, theirs = Encoder.fit(source), Encoder.fit(target)
-        trust = (len(target) - 1) / (len(target) - 1 + _PRIOR_ROWS)
-        spread = theirs.scale * np.sqrt(len(target) / (len(target) - 1))
-        theirs = replace(theirs, scale=spread**trust * ours.scale ** (1 - trust))
-        return cls(ours, [], ours.centre, ours.scale), cls(theirs, [], ours.centre, ours.scale)
+        of_source, of_target = Encoder.fit(source), Encoder.fit(target)
+        own_weight = (len(target) - 1) / (len(target) - 1 + _PRIOR_ROWS)
+        spread = of_target.scale * np.sqrt(len(target) / (len(target) - 1))
+        of_target = replace(
+            of_target, scale=spread**own_weight * of_source.scale ** (1 - own_weight)
+        )
+        return cls(of_source, [], of_source.centre, of_source.scale), cls(
+            of_target, [], of_source.centre, of_source.scale
+        )
 
     def in_source_units(self, frame: pd.DataFrame, standardised: np.ndarray) -> pd.DataFrame:
         values = pd.DataFrame(

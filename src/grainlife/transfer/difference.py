@@ -27,6 +27,6 @@ def grade_difference(
     encoder = Encoder.fit(rows, source.roles)
     if not encoder.names:
         return None
-    ours, theirs = encoder.transform(rows), encoder.transform(frame)
-    distance, p_value = mmd_test(ours, theirs, seed=seed)
-    return Difference(distance, p_value, pd.Series(theirs.mean(axis=0), index=encoder.names))
+    source_z, target_z = encoder.transform(rows), encoder.transform(frame)
+    distance, p_value = mmd_test(source_z, target_z, seed=seed)
+    return Difference(distance, p_value, pd.Series(target_z.mean(axis=0), index=encoder.names))

@@ -14,8 +14,8 @@ from grainlife.survival.model import LifeModel
 from grainlife.survival.parametric.curves import LocationScaleCurves
 from grainlife.survival.self_adapting import SelfAdaptingCurves
 from grainlife.survival.training_rows import TrainingRows
-from grainlife.transfer.physics import fit_with_physics, with_checks_of_new_tests
-from grainlife.transfer.shrinkage import fit_adapted
+from grainlife.transfer.physics import fit_with_source_prior, with_checks_of_new_tests
+from grainlife.transfer.shrinkage import fit_with_source_score
 from grainlife.transfer.source import SourceRows
 
 _SAME_LOAD_RATIO = 0.06
@@ -68,14 +68,16 @@ class FromLives:
                 rows = replace(rows, encoder=source.encoder)
             model = curves.adapt(strategy, rows, draws, rng)
         elif self._location_scale:
-            model = fit_with_physics(strategy, self._location_scale, training_rows(), draws, rng)
+            model = fit_with_source_prior(
+                strategy, self._location_scale, training_rows(), draws, rng
+            )
         else:
-            model = fit_adapted(strategy, source, frame, lives, draws=draws, rng=rng)
+            model = fit_with_source_score(strategy, source, frame, lives, draws=draws, rng=rng)
         caveats = [] if strategy == "target_only" else inherited_caveats(source)
         model = replace(model, strategy=strategy, caveats=caveats).with_facts(strategy=strategy)
         if not checks:
             return model
-        _tell_of_repeated_series(source, model)
+        _notice_repeated_series(source, model)
         model = _with_unmodelled_conditions(model)
         return with_checks_of_new_tests(model, training_rows()) if curves.straight else model
 
@@ -113,7 +115,7 @@ def _with_unmodelled_conditions(model: LifeModel) -> LifeModel:
     return model
 
 
-def _tell_of_repeated_series(source: LifeModel, model: LifeModel) -> None:
+def _notice_repeated_series(source: LifeModel, model: LifeModel) -> None:
     labels = pd.Series(model.strata, dtype=object)
     if source.strategy or model.strategy == "target_only":
         return

@@ -33,29 +33,31 @@ class Matching:
     @cached_property
     def _requested(self) -> list[str]:
         """Columns and wide blocks: by default image features or, without, every measurement."""
-        source, blocks, asked = self.source.frame, self.source.roles.blocks, self.settings.align
+        source, blocks, requested = self.source.frame, self.source.roles.blocks, self.settings.align
         block_of = {column: name for name, block in blocks.items() for column in block.columns}
         numbers = [n for n in source if n not in block_of and is_numeric_dtype(source[n])]
-        if asked is None:
+        if requested is None:
             conditions = self.source.roles.columns.values()
             measured = [n for n in numbers if source[n].nunique() > 2 and n not in conditions]
             pictured = dict.fromkeys(block_of.get(n, n) for n in self.source.image_columns)
             return list(pictured) or [*measured, *blocks]
-        if unknown := [name for name in asked if name not in (*numbers, *blocks)]:
+        if unknown := [name for name in requested if name not in (*numbers, *blocks)]:
             raise InputError(
                 f"transfer.align names {listed(unknown)}. "
                 f"Choose from: {listed([*numbers, *blocks], 40)}."
             )
-        return list(asked)
+        return list(requested)
 
     @cached_property
     def _plain(self) -> list[str]:
-        asked = [name for name in self._requested if name not in self.source.roles.blocks]
-        grades = [Encoder.fit(frame[asked]).columns for frame in (self.source.frame, self.target)]
+        requested = [name for name in self._requested if name not in self.source.roles.blocks]
+        grades = [
+            Encoder.fit(frame[requested]).columns for frame in (self.source.frame, self.target)
+        ]
         return [
-            ours.name
-            for ours, theirs in zip(*grades, strict=True)
-            if isinstance(theirs, Number) and not (ours.constant or theirs.constant)
+            of_source.name
+            for of_source, of_target in zip(*grades, strict=True)
+            if isinstance(of_target, Number) and not (of_source.constant or of_target.constant)
         ]
 
     @cached_property
@@ -70,7 +72,7 @@ class Matching:
 
     @property
     def columns(self) -> list[str]:
-        """What is aligned: those of the columns asked for that vary in both grades."""
+        """What is aligned: those of the requested columns that vary in both grades."""
         return [*self._plain, *(name for block in self._blocks for name in block.names)]
 
     def obstacle(self, strategy: str) -> str | None:
@@ -84,14 +86,14 @@ class Matching:
 
     @cached_property
     def _standardising(self) -> tuple[Alignment, Alignment]:
-        theirs = [
+        of_target = [
             replace(block, centre=self.target[block.columns].to_numpy(dtype=float).mean(axis=0))
             for block in self._blocks
         ]
         source, target = Alignment.between(
-            self._reduced(self.source.frame, self._blocks), self._reduced(self.target, theirs)
+            self._reduced(self.source.frame, self._blocks), self._reduced(self.target, of_target)
         )
-        return self._on_whole_rows(source, self._blocks), self._on_whole_rows(target, theirs)
+        return self._on_whole_rows(source, self._blocks), self._on_whole_rows(target, of_target)
 
     def _reduced(self, frame: pd.DataFrame, blocks: list[Components]) -> pd.DataFrame:
         parts = [pd.DataFrame(block.encode(frame), frame.index, block.names) for block in blocks]
@@ -105,8 +107,10 @@ class Matching:
 
     @cached_property
     def _rows(self) -> tuple[np.ndarray, np.ndarray]:
-        ours, theirs = self._standardising
-        return ours.encoder.transform(self.source.frame), theirs.encoder.transform(self.target)
+        of_source, of_target = self._standardising
+        return of_source.encoder.transform(self.source.frame), of_target.encoder.transform(
+            self.target
+        )
 
     @cached_property
     def _first_model(self) -> LifeModel:
@@ -121,29 +125,36 @@ class Matching:
         from grainlife.nn.autoencoder import CHECK_EVERY, TwoLevelAutoencoder
         from grainlife.nn.running import train
 
-        ours, theirs = self._standardising
+        of_source, of_target = self._standardising
         module = TwoLevelAutoencoder(
             *self._rows,
             weight=self.settings.mmd_weight,
             depth=self.settings.depth,
             estimator=self.settings.estimator,
-            weakness=lambda z: self._first_model.risk(theirs.in_source_units(self.target, z)),
+            weakness=lambda z: self._first_model.risk(of_target.in_source_units(self.target, z)),
             seed=self.seed,
         )
         alone = replace(self.training, devices=1, num_nodes=1, strategy="auto")
         train(module, alone, epochs=self.settings.epochs, log_every=CHECK_EVERY)
         source, target = module.kept
-        return replace(ours, layers=source), replace(theirs, layers=target), module.stopped_by
+        return (
+            replace(of_source, layers=source),
+            replace(of_target, layers=target),
+            module.stopped_by,
+        )
 
     def principal_components(self) -> list[list[np.ndarray]]:
         """Before and after the autoencoders: the first two of each grade's rows, or of 2,000."""
-        ours, theirs, _ = self.autoencoded
+        of_source, of_target, _ = self.autoencoded
         before = (self.source.frame, self.target)
-        z = ours.encoder.transform(pd.concat(before))
+        z = of_source.encoder.transform(pd.concat(before))
         axes = np.linalg.svd(z - z.mean(axis=0), full_matrices=False)[2][:2].T
         return [
-            [ours.encoder.transform(rows.iloc[:: len(rows) // 2000 + 1]) @ axes for rows in grades]
-            for grades in (before, (ours(before[0]), theirs(before[1])))
+            [
+                of_source.encoder.transform(rows.iloc[:: len(rows) // 2000 + 1]) @ axes
+                for rows in grades
+            ]
+            for grades in (before, (of_source(before[0]), of_target(before[1])))
         ]
 
     def fit(self, strategy: str, *, final: bool) -> LifeModel:
@@ -153,9 +164,9 @@ class Matching:
             layers = [[coral(*self._rows), np.zeros(len(self.columns))]]
             alignment = replace(self._standardising[1], layers=layers)
         else:
-            ours, alignment, _ = self.autoencoded
+            of_source, alignment, _ = self.autoencoded
             model = self.source.refit(
-                ours(self.source.frame),
+                of_source(self.source.frame),
                 self.seed,
                 draws=self.settings.draws if final else 0,
                 linear=not final and self._first_model.facts.get("form") != "network",

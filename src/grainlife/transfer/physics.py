@@ -24,7 +24,7 @@ from grainlife.survival.parametric.fitting import (
     regression_for,
 )
 from grainlife.survival.parametric.posterior import find_posterior
-from grainlife.survival.parametric.regression import Prior, Regression
+from grainlife.survival.parametric.regression import NormalPrior, Regression
 from grainlife.survival.training_rows import TrainingRows
 
 # Scales of the natural logarithm of a ratio between two grades.
@@ -41,7 +41,7 @@ _HELD = 1e-3
 
 
 @dataclass(frozen=True)
-class _Source:
+class _SourceEffects:
     """By name, each effect on log life for one unit of the encoded column, and its error."""
 
     effects: dict[str, float]
@@ -50,8 +50,8 @@ class _Source:
     log_sigma_error: float
 
     @classmethod
-    def of(cls, model: LifeModel) -> "_Source":
-        """Of many series, the median speaks: a line through them all would be too flat."""
+    def of(cls, model: LifeModel) -> "_SourceEffects":
+        """Of many series, the median is taken: a line through them all would be too flat."""
         curves, count = _location_scale(model), max(len(model.strata), 1)
         theta = np.median(curves.estimates[:count], axis=0)
         errors = np.zeros_like(theta)
@@ -71,7 +71,7 @@ def _location_scale(model: LifeModel) -> LocationScaleCurves:
     return model.curves
 
 
-def fit_with_physics(
+def fit_with_source_prior(
     strategy: str, source: LifeModel, rows: TrainingRows, draws: int, rng: np.random.Generator
 ) -> LifeModel:
     """`strategy` is "shrink", "level" (only the level is refitted) or "target_only"."""
@@ -119,16 +119,16 @@ def _joint_encoder(source: Encoder, rows: TrainingRows) -> Encoder:
     return Encoder(columns, raw.mean(axis=0), scale)
 
 
-def _widened(ours: Column, theirs: Column | None) -> Column:
-    if isinstance(ours, Category) and isinstance(theirs, Category):
-        codes = level_codes(pd.Series(theirs.levels, dtype=object), ours.levels)
-        new = [label for label, code in zip(theirs.levels, codes, strict=True) if code < 0]
-        return Category(ours.name, ours.levels + new, ours.shares + [0.0] * len(new))
-    if isinstance(ours, Components | Category) or not isinstance(theirs, Number):
-        return ours
-    fill = ours.fill if np.isnan(theirs.fill) else theirs.fill
-    low, high = np.fmin(ours.low, theirs.low), np.fmax(ours.high, theirs.high)
-    return replace(ours, fill=fill, low=float(low), high=float(high))
+def _widened(of_source: Column, of_target: Column | None) -> Column:
+    if isinstance(of_source, Category) and isinstance(of_target, Category):
+        codes = level_codes(pd.Series(of_target.levels, dtype=object), of_source.levels)
+        new = [label for label, code in zip(of_target.levels, codes, strict=True) if code < 0]
+        return Category(of_source.name, of_source.levels + new, of_source.shares + [0.0] * len(new))
+    if isinstance(of_source, Components | Category) or not isinstance(of_target, Number):
+        return of_source
+    fill = of_source.fill if np.isnan(of_target.fill) else of_target.fill
+    low, high = np.fmin(of_source.low, of_target.low), np.fmax(of_source.high, of_target.high)
+    return replace(of_source, fill=fill, low=float(low), high=float(high))
 
 
 def _with_prior(
@@ -142,8 +142,10 @@ def _with_prior(
     return model_from(rows, posteriors, rng, draws=draws, averaged=True)
 
 
-def _prior(source: LifeModel, rows: TrainingRows, whole: Regression, freedom: float) -> Prior:
-    known, encoder = _Source.of(source), rows.encoder
+def _prior(
+    source: LifeModel, rows: TrainingRows, whole: Regression, spread_factor: float
+) -> NormalPrior:
+    known, encoder = _SourceEffects.of(source), rows.encoder
     means = np.array([known.effects.get(name, 0.0) for name in encoder.names]) * encoder.scale
     errors = np.array([known.errors.get(name, 0.0) for name in encoder.names]) * encoder.scale
     physical, inherited = encoder.physical, np.isin(encoder.names, list(known.effects))
@@ -154,17 +156,17 @@ def _prior(source: LifeModel, rows: TrainingRows, whole: Regression, freedom: fl
     alone = np.diag(prior.precision)[others] ** -1
     variance = (SLOPE_SPREAD * means[~physical]) ** 2 + errors[~physical] ** 2
     variance += _OWN_SHARE * alone
-    variance = np.where(inherited[~physical], variance * freedom**2, alone)
-    # An effect that the source hardly established is lent only in part.
+    variance = np.where(inherited[~physical], variance * spread_factor**2, alone)
+    # An effect that the source hardly established is carried over only in part.
     signal = means[~physical] ** 2
-    lent = means[~physical] * signal / np.maximum(signal + errors[~physical] ** 2, 1e-300)
-    prior = prior.with_columns(others, lent, 1 / np.maximum(variance, 1e-12))
+    prior_means = means[~physical] * signal / np.maximum(signal + errors[~physical] ** 2, 1e-300)
+    prior = prior.with_columns(others, prior_means, 1 / np.maximum(variance, 1e-12))
 
     # A slope that the source did not establish, with its right sign, stays free.
     stress = np.array([isinstance(one, Stress) for one in encoder.columns for _ in one.names], bool)
     established = physical & (np.where(stress, -means, means) > errors) & inherited
     slopes, centres = 1 + np.flatnonzero(established), means[established]
-    spreads = freedom * np.hypot(SLOPE_SPREAD, errors[established] / centres)
+    spreads = spread_factor * np.hypot(SLOPE_SPREAD, errors[established] / centres)
     wide_mean, wide_sd = centres * np.exp(spreads**2 / 2), np.abs(centres) * np.expm1(1.2 * spreads)
     prior = prior.with_columns(slopes, wide_mean, wide_sd**-2)
 
@@ -173,7 +175,7 @@ def _prior(source: LifeModel, rows: TrainingRows, whole: Regression, freedom: fl
     # The further the source is from these tests, the less its level means.
     level_sd = np.array([max(LIFE_SPREAD, abs(level))])
     prior = prior.with_columns(np.array([0]), np.array([level]), level_sd**-2)
-    sigma_spread = freedom * float(np.hypot(SIGMA_SPREAD, known.log_sigma_error))
+    sigma_spread = spread_factor * float(np.hypot(SIGMA_SPREAD, known.log_sigma_error))
     prior = replace(prior, log_sigma=known.log_sigma, log_sigma_sd=2.5 * sigma_spread)
 
     def true_over_normal(thetas: np.ndarray) -> np.ndarray:

@@ -22,7 +22,7 @@ from grainlife.survival.model import LifeModel
 from grainlife.survival.newton import Minimum, Penalty, minimise
 from grainlife.survival.score_curves import ScoreCurves
 from grainlife.survival.tested import TestedConditions
-from grainlife.survival.uncertainty import Draws, Waves, group_blocks, jackknife
+from grainlife.survival.uncertainty import Draws, FourierFeatures, group_blocks, jackknife
 
 SOURCE_SCORE = "source score"
 
@@ -98,7 +98,7 @@ class SourceScore:
         return self.source.slope_unknown(frame)
 
 
-def fit_adapted(
+def fit_with_source_score(
     strategy: str,
     source: LifeModel,
     frame: pd.DataFrame,
@@ -149,7 +149,7 @@ def fit_adapted(
         # With run-outs alone there is no first failure, but the curve must still extrapolate.
         return [baseline if lives.failures else replace(baseline, first_failure=0.0)]
 
-    no_waves = Waves.drawn(width, 0, rng)
+    no_waves = FourierFeatures.drawn(width, 0, rng)
     drawn = Draws(no_waves, thetas[:, :width], np.zeros((draws, 0)), baselines(thetas))
     risk_sd = max(float((z @ mode.theta[:width]).std()), 1e-3)
     # One baseline serves all: here the source's strata are a covariate like the others.

@@ -9,7 +9,13 @@ from scipy.special import stdtrit
 from grainlife.covariates.encoding import Covariates, as_frame
 from grainlife.problems import InputError, RowNote, listed, notice, silenced, warn
 from grainlife.survival.facts import essential_facts
-from grainlife.survival.folds import canonical, clear_gain, folds_of, run_folds, split_groups
+from grainlife.survival.folds import (
+    canonical,
+    folds_of,
+    gain_in_standard_errors,
+    run_folds,
+    split_groups,
+)
 from grainlife.survival.lives import Lives
 from grainlife.survival.model import LifeModel
 from grainlife.survival.success_run import SuccessRunCurves
@@ -23,7 +29,7 @@ from grainlife.transfer.source import SourceRows
 
 NEED_LIVES = ("shrink", "level", "target_only")
 _MATCHING = ("mmd", "coral")
-CAUTIOUS = "shrink"
+DEFAULT_STRATEGY = "shrink"
 """It trusts neither the source nor the few new lives fully, so `auto` prefers it."""
 FEWEST_TESTS = 3
 FEWEST_GROUPS_TO_SWITCH = 6
@@ -62,7 +68,7 @@ class Adaptation:
         if self.validation is None:
             return np.nan
         ours, unchanged = self.validation, self.comparison["source_only"]
-        return clear_gain(ours.held_out, unchanged.row_errors, ours.row_errors)
+        return gain_in_standard_errors(ours.held_out, unchanged.row_errors, ours.row_errors)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -161,7 +167,7 @@ class _Adapter:
             "and hides the difference if it is real. Test three specimens or more to find out.",
             code="not_validated",
         )
-        model = self._final(strategy, frame, None)
+        model = self._final_model(strategy, frame, None)
         caveat = RowNote("not_validated", "not validated: this grade has no test lives")
         model = replace(model, caveats=[*model.caveats, caveat]).with_facts(caveat=caveat.text)
         return Adaptation(model, strategy, matching=self.matching)
@@ -174,12 +180,12 @@ class _Adapter:
         by_folds = validate and not test.any()
         comparison = self._compare(rows, tests) if strategy == "auto" or by_folds else {}
         chosen = _choose(comparison) if strategy == "auto" else strategy
-        model = self._final(chosen, rows, tests)
+        model = self._final_model(chosen, rows, tests)
         validation = None
         if validate and test.any():
             held = np.flatnonzero(test)
             models = {
-                name: model if name == chosen else self._trial(name, rows, tests)
+                name: model if name == chosen else self._fold_model(name, rows, tests)
                 for name in self.available
             }
             comparison = {
@@ -191,7 +197,7 @@ class _Adapter:
             validation = self._nested(comparison) if strategy == "auto" else comparison[strategy]
         return Adaptation(model, chosen, validation, comparison, self.matching)
 
-    def _trial(self, strategy: str, frame: pd.DataFrame, lives: Lives) -> LifeModel:
+    def _fold_model(self, strategy: str, frame: pd.DataFrame, lives: Lives) -> LifeModel:
         if strategy in NEED_LIVES:
             rng = np.random.default_rng(self.seed)
             with silenced():
@@ -209,7 +215,8 @@ class _Adapter:
 
         def validation(strategy: str) -> Validation:
             parts = run_folds(
-                folds, lambda one: self._trial(strategy, frame.iloc[one.train], lives[one.train])
+                folds,
+                lambda one: self._fold_model(strategy, frame.iloc[one.train], lives[one.train]),
             )
             return Validation(frame, lives, parts, logarithmic=True)
 
@@ -217,7 +224,7 @@ class _Adapter:
 
     def _nested(self, comparison: dict[str, Validation]) -> Validation:
         """Each fold is predicted by the strategy that the other folds alone would have chosen."""
-        whole, parts = comparison[CAUTIOUS], []
+        whole, parts = comparison[DEFAULT_STRATEGY], []
         for fold, (rest, _) in enumerate(whole.splits()):
             lives, inner = whole.lives[rest], {}
             if lives.groups >= FEWEST_GROUPS_TO_SWITCH:
@@ -225,7 +232,7 @@ class _Adapter:
             parts.append(comparison[_choose(inner)].parts[fold])
         return replace(whole, parts=parts)
 
-    def _final(self, strategy: str, frame: pd.DataFrame, lives: Lives | None) -> LifeModel:
+    def _final_model(self, strategy: str, frame: pd.DataFrame, lives: Lives | None) -> LifeModel:
         rng = np.random.default_rng(self.seed)
         if strategy != "target_only":
             warn_of_other_load_ratio(self.model, frame)
@@ -250,7 +257,7 @@ class _Adapter:
         else:
             unmatched = strategy == "source_only" and "coral" in self.available
             other = "coral" if unmatched else "source_only"
-            rival = self._trial(other, frame, Lives(np.zeros(len(frame))))
+            rival = self._fold_model(other, frame, Lives(np.zeros(len(frame))))
             mismatch = np.mean(model.risk(frame) - rival.risk(frame))
         spread = float(np.hypot(self.settings.doubt, mismatch))
         widened = model.widened(spread * rng.standard_normal(model.curves.count))
@@ -292,15 +299,17 @@ def _check_tests(lives: Lives, strategy: str) -> None:
 
 def _choose(comparison: dict[str, Validation]) -> str:
     if not comparison:
-        return CAUTIOUS
-    cautious = comparison[CAUTIOUS]
-    groups = cautious.lives.groups
-    if groups < FEWEST_GROUPS_TO_SWITCH or cautious.lives.failures < FEWEST_TESTS:
-        return CAUTIOUS
+        return DEFAULT_STRATEGY
+    default = comparison[DEFAULT_STRATEGY]
+    groups = default.lives.groups
+    if groups < FEWEST_GROUPS_TO_SWITCH or default.lives.failures < FEWEST_TESTS:
+        return DEFAULT_STRATEGY
     needed = stdtrit(groups - 1, _SWITCH_CONFIDENCE)
     winners = [
         name
         for name, rival in comparison.items()
-        if clear_gain(cautious.held_out, cautious.row_errors, rival.row_errors) > needed
+        if gain_in_standard_errors(default.held_out, default.row_errors, rival.row_errors) > needed
     ]
-    return min(winners, key=lambda name: comparison[name].row_errors.sum(), default=CAUTIOUS)
+    return min(
+        winners, key=lambda name: comparison[name].row_errors.sum(), default=DEFAULT_STRATEGY
+    )

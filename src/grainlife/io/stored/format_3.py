@@ -27,12 +27,12 @@ from grainlife.survival.lives import Lives
 from grainlife.survival.model import LifeModel
 from grainlife.survival.network import Architecture, Ensemble
 from grainlife.survival.parametric.curves import LocationScaleCurves
-from grainlife.survival.parametric.posterior import Support
+from grainlife.survival.parametric.posterior import IdentifiedDirections
 from grainlife.survival.score_curves import ScoreCurves
 from grainlife.survival.success_run import SuccessRunCurves
 from grainlife.survival.tested import TestedConditions
 from grainlife.survival.training_rows import LifeTests
-from grainlife.survival.uncertainty import Draws, Waves
+from grainlife.survival.uncertainty import Draws, FourierFeatures
 from grainlife.transfer.alignment import Alignment
 from grainlife.transfer.shrinkage import SourceScore
 from grainlife.transfer.source import SourceRows
@@ -66,13 +66,13 @@ RECORDS: dict[str, tuple[type, str]] = {
     "weibull_baseline": (baselines.WeibullBaseline, f"{_SPAN} level shape centre"),
     "lognormal_baseline": (baselines.LognormalBaseline, f"{_SPAN} level shape centre"),
     "interval_baseline": (baselines.IntervalBaseline, f"{_SPAN} ends logits failures"),
-    "waves": (Waves, "frequencies phases"),
+    "waves": (FourierFeatures, "frequencies phases"),
     "draws": (Draws, "waves coefficients mix baselines shifts"),
     "location_scale_curves": (
         LocationScaleCurves,
         "name centre estimates draws supports scatter_assumed pooled draws_in_mean shifts",
     ),
-    "support": (Support, "passed untested"),
+    "support": (IdentifiedDirections, "passed untested"),
     "success_run_curves": (SuccessRunCurves, "conditions times counts"),
     "law_curves": (LawCurves, "settings names draws typical_log_life shifts"),
     "knee_curves": (KneeCurves, "drawn before archive e739_lines notes pooled settings"),

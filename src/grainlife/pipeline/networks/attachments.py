@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from grainlife.pipeline.defaults import group_defaults
-from grainlife.pipeline.networks.classes import TARGET, made, named_class
+from grainlife.pipeline.networks.classes import TARGET, instantiate, named_class
 from grainlife.problems import InputError
 from grainlife.survival.training import Attachments
 
@@ -52,7 +52,7 @@ def _one(entry: Any, key: str, kind: type, places: Mapping[str, Any]) -> Any:
         if TARGET not in entry:
             raise InputError(f"{key} names no class. Give {key}.{TARGET}.")
         given = {name: value for name, value in entry.items() if name != TARGET}
-        found = made(named_class(entry[TARGET], f"{key}.{TARGET}"), key, given, **places)
+        found = instantiate(named_class(entry[TARGET], f"{key}.{TARGET}"), key, given, **places)
     else:
         # A callback such as early stopping remembers its best loss, which the next must not see.
         found = entry if hasattr(entry, "log_metrics") else copy.deepcopy(entry)
@@ -61,7 +61,7 @@ def _one(entry: Any, key: str, kind: type, places: Mapping[str, Any]) -> Any:
     return found
 
 
-def entries(group: str, given: Any) -> dict[str, Any]:
+def callbacks_or_loggers(group: str, given: Any) -> dict[str, Any]:
     """By name, from what Python was given: names of shipped options, objects, or keys."""
     if given is None or isinstance(given, Mapping):
         return dict(given or {})

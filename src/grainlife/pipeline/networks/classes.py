@@ -43,7 +43,9 @@ def name_of(kind: Any) -> str:
     return f"{kind.__module__}.{getattr(kind, '__qualname__', type(kind).__qualname__)}"
 
 
-def made(kind: Callable[..., Any], key: str, given: Mapping[str, Any], **offered: Any) -> Any:
+def instantiate(
+    kind: Callable[..., Any], key: str, given: Mapping[str, Any], **offered: Any
+) -> Any:
     """An object from the `given` arguments, and those of the `offered` ones that it asks for."""
     asked = inspect.signature(kind).parameters
     arguments = {name: value for name, value in offered.items() if name in asked} | dict(given)

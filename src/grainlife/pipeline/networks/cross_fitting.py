@@ -23,8 +23,13 @@ from grainlife.nn.losses import cox_loss
 from grainlife.nn.networks import MLP, ImageNetwork
 from grainlife.nn.running import fit_quietly
 from grainlife.nn.survival import SurvivalModule
-from grainlife.pipeline.networks.design import Design, WithLaws
-from grainlife.pipeline.networks.ensemble import Member, Networks, blamed_on, raw_scores
+from grainlife.pipeline.networks.design import Design, WithPhysicalTerms
+from grainlife.pipeline.networks.ensemble import (
+    Member,
+    Networks,
+    errors_as_input_errors,
+    raw_scores,
+)
 from grainlife.pipeline.networks.tiles import Tiles
 from grainlife.problems import InputError
 from grainlife.survival.folds import FEWEST_FAILURES, FEWEST_ROWS, assign_folds
@@ -67,8 +72,10 @@ def cross_fit(
     z, members = rows.z[:, ~physical], []
     added, raw = np.zeros((2, len(z)))
     for k in range(count):
-        with _seeded(int(rng.integers(2**31))), blamed_on(plan.design):
-            trained = _train(plan, rows, tiles, folds == k, _watching(training, k, count), k)
+        with _seeded(int(rng.integers(2**31))), errors_as_input_errors(plan.design):
+            trained = _train(
+                plan, rows, tiles, folds == k, _with_shared_progress(training, k, count), k
+            )
             if sum(weights.numel() for weights in trained.parameters()) > _MANY_WEIGHTS:
                 gc.collect()  # a finished trainer holds its optimiser's state in a cycle
             network, own = trained.network, np.flatnonzero(folds == k)
@@ -78,9 +85,11 @@ def cross_fit(
         linear = np.linalg.lstsq(np.column_stack([np.ones(len(z)), z]), rough, rcond=None)[0]
         members.append(Member(network, linear, trained.slopes.detach().double().numpy()))
         added[own] = members[-1].added(z[own], raw[own])
-    idle = bool(added.std() <= _ROUNDING * raw.std())
+    adds_nothing = bool(added.std() <= _ROUNDING * raw.std())
     side = tiles.side if tiles else None
-    return Networks(plan.design, rows.encoder, side, members, idle), added * (not idle)
+    return Networks(plan.design, rows.encoder, side, members, adds_nothing), added * (
+        not adds_nothing
+    )
 
 
 @contextmanager
@@ -91,7 +100,7 @@ def _seeded(seed: int) -> Iterator[None]:
         yield
 
 
-def _watching(training: Training, k: int, count: int) -> Training:
+def _with_shared_progress(training: Training, k: int, count: int) -> Training:
     """Progress over all networks, and the first one's curves."""
     progress = training.progress or (lambda done, total: None)
     return replace(
@@ -122,14 +131,14 @@ def _train(
     held_out: np.ndarray,
     training: Training,
     k: int,
-) -> WithLaws:
+) -> WithPhysicalTerms:
     """One network, at the epoch with the lowest loss on its held-out rows."""
     physical, design = rows.encoder.physical, plan.design
     z = np.hstack([rows.z[:, physical], rows.z[:, ~physical]])
     network = design.build(int((~physical).sum()), plan.own_class, plan.first_weights)
     # One call finds a network's mistakes early, and gives lazy layers their shapes.
     raw_scores(network, rows.z[:2, ~physical], tiles, most=1)
-    whole = WithLaws(network.train(), int(physical.sum()))
+    whole = WithPhysicalTerms(network.train(), int(physical.sum()))
     pictures = _OneTile(tiles, held_out) if tiles else None
     start_on = np.flatnonzero(~held_out)
     if pictures and design.layer:
@@ -158,7 +167,7 @@ def _train(
 
 
 def _start_at_linear_fit(
-    whole: WithLaws,
+    whole: WithPhysicalTerms,
     design: Design,
     z: np.ndarray,
     lives: Lives,

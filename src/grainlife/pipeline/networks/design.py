@@ -10,7 +10,7 @@ from torch import Tensor, nn
 
 from grainlife.nn.autologistic import AutologisticLayer, TrainableFeatures
 from grainlife.nn.networks import MLP, Backbone, ImageNetwork
-from grainlife.pipeline.networks.classes import TARGET, made, name_of
+from grainlife.pipeline.networks.classes import TARGET, instantiate, name_of
 from grainlife.problems import InputError, check_choice, check_count, check_number
 
 _OURS = ("name", TARGET, "learning_rate", "weight_decay", "tile", "tiles")
@@ -43,7 +43,7 @@ class Design:
 
     @classmethod
     def of(cls, keys: Mapping[str, Any], estimator: Any, features: Mapping[str, Any]) -> "Design":
-        """`features` are the `features.` keys as they were settled on the images."""
+        """`features` are the `features.` keys as they were chosen on the images."""
         keys, layer = dict(keys), None
         if TARGET in keys:
             keys[TARGET] = name_of(keys[TARGET])
@@ -80,7 +80,7 @@ class Design:
         """An untrained network for `columns` covariates. `weights` are a backbone's to start at."""
         if own_class:
             given = {key: value for key, value in self.keys.items() if key not in _OURS}
-            network = made(own_class, "network", given, columns=columns)
+            network = instantiate(own_class, "network", given, columns=columns)
             if not isinstance(network, nn.Module):
                 raise InputError(f"network={self.label} is not a torch.nn.Module.")
             return network
@@ -138,7 +138,7 @@ def takes_images(network: nn.Module) -> tuple[bool, bool]:
     return len(named) > 1, len(named) > 1 and named[1].default is named[1].empty
 
 
-class WithLaws(nn.Module):
+class WithPhysicalTerms(nn.Module):
     """A network beside linear terms for stress and temperature, which it never sees.
 
     So the model's S-N curves and strengths follow their physical law whatever the network learns.

@@ -22,7 +22,7 @@ _BACKBONE = "encoder.model."
 
 
 @contextmanager
-def blamed_on(design: Design) -> Iterator[None]:
+def errors_as_input_errors(design: Design) -> Iterator[None]:
     """An error inside a user's network, or from tiles that a backbone cannot take, is theirs."""
     try:
         yield
@@ -89,25 +89,25 @@ class Networks:
         encoder: of the covariates. The networks see all but its stress and temperature.
         side: of the tiles that they read; None if they read no pictures.
         members: the networks.
-        idle: they add nothing to the linear terms, so their score is 0.
+        adds_nothing: they add nothing to the linear terms, so their score is 0.
     """
 
     design: Design
     encoder: Encoder
     side: int | None
     members: list[Member]
-    idle: bool = False
+    adds_nothing: bool = False
 
     def scores(self, frame: pd.DataFrame, tiles: Tiles | None) -> tuple[np.ndarray, np.ndarray]:
         """What the networks add to the linear terms, and their own whole score; each (rows,)."""
         encoded, physical = self.encoder.transform(frame), self.encoder.physical
         z, added, whole = encoded[:, ~physical], [], []
         for member in self.members:
-            with blamed_on(self.design):
+            with errors_as_input_errors(self.design):
                 raw = raw_scores(member.network, z, tiles)
             added.append(member.added(z, raw))
             whole.append(raw + encoded[:, physical] @ member.slopes)
-        return np.mean(added, axis=0) * (not self.idle), np.mean(whole, axis=0)
+        return np.mean(added, axis=0) * (not self.adds_nothing), np.mean(whole, axis=0)
 
     def _probe(self) -> list[np.ndarray]:
         """Inputs for which a network's scores are stored, to recognise it by."""
@@ -129,7 +129,12 @@ class Networks:
             for member in self.members
         ]
         described = {"design": asdict(self.design), "encoder": self.encoder, "side": self.side}
-        return {"version": STATE_VERSION, **described, "idle": self.idle, "members": members}
+        return {
+            "version": STATE_VERSION,
+            **described,
+            "idle": self.adds_nothing,
+            "members": members,
+        }
 
     @classmethod
     def restored(cls, state: dict[str, Any], own_class: Callable[..., Any] | None) -> "Networks":
@@ -159,7 +164,7 @@ class Networks:
             )
         try:
             network.load_state_dict(weights)
-            with blamed_on(self.design):
+            with errors_as_input_errors(self.design):
                 same = np.allclose(_scores(network, *probe), stored["probe"], rtol=1e-3, atol=1e-3)
         except RuntimeError:
             same = False

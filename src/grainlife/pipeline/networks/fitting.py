@@ -35,7 +35,7 @@ _L1_TIMES_ROOT_ROWS = 0.06
 
 
 @dataclass(frozen=True)
-class WithNetwork:
+class NetworkFitResult:
     """`reading` has the networks' score as a column, and `estimator` was fitted on that."""
 
     reading: TableData
@@ -56,7 +56,7 @@ class _Part:
 
 
 @dataclass(frozen=True)
-class _Judged:
+class _HeldOutScores:
     """A part's model with its scores of rows that it never saw. Its networks need not be kept."""
 
     model: LifeModel
@@ -88,7 +88,7 @@ class _Fitting:
         seen = network_rows(reading, tests, pictures=self.tiles is not None)
         networks, scores = cross_fit(self.plan, seen, self._tiles_of(rows), training)
         model = (_with_intervals(self.head) if final else self.head.changed(draws=0)).fit(
-            tests.frame if networks.idle else tests.frame.assign(**{SCORE: scores}),
+            tests.frame if networks.adds_nothing else tests.frame.assign(**{SCORE: scores}),
             tests.lives,
             strata=strata,
             roles=reading.roles,
@@ -97,16 +97,16 @@ class _Fitting:
         )
         return _Part(model, networks, scores)
 
-    def judge(self, part: _Part, rows: np.ndarray) -> _Judged:
+    def score_held_out(self, part: _Part, rows: np.ndarray) -> _HeldOutScores:
         added, whole = part.networks.scores(self.tests.frame.iloc[rows], self._tiles_of(rows))
-        return _Judged(part.model, rows, added, harrell(whole, self.tests.lives[rows]))
+        return _HeldOutScores(part.model, rows, added, harrell(whole, self.tests.lives[rows]))
 
     def _tiles_of(self, rows: np.ndarray) -> Tiles | None:
         return self.tiles.of(rows) if self.tiles else None
 
 
 @dataclass(frozen=True, kw_only=True)
-class _AllowingCurvature(LifeEstimator):
+class _WithCurvatureIntervals(LifeEstimator):
     """A linear fit, with the intervals of the Cox MLP: they allow for what a network has missed."""
 
     linear: Estimator
@@ -121,7 +121,7 @@ class _AllowingCurvature(LifeEstimator):
 def _with_intervals(head: LifeEstimator) -> LifeEstimator:
     """The parametric models keep their own, exact bounds."""
     if isinstance(head, Estimator) and not isinstance(head, Weibull):
-        return _AllowingCurvature(linear=head)
+        return _WithCurvatureIntervals(linear=head)
     return head
 
 
@@ -135,7 +135,9 @@ def network_rows(reading: TableData, tests: LifeTests, *, pictures: bool) -> Tra
     return TrainingRows(frame, lives, encoder, roles, column, labels)
 
 
-def train_with_network(frozen: TableData, settings: FitSettings, monitor: Monitor) -> WithNetwork:
+def train_with_network(
+    frozen: TableData, settings: FitSettings, monitor: Monitor
+) -> NetworkFitResult:
     """`frozen` is the table as any fit reads it."""
     assert frozen.tested is not None
     estimator = settings.estimator
@@ -150,41 +152,43 @@ def train_with_network(frozen: TableData, settings: FitSettings, monitor: Monito
             thresholded=plan.design.layer is not None,
             monitor=monitor,
         )
-    alone = pictures and not getattr(estimator, "fallback", True)
-    reading = without_frozen_features(frozen) if alone else frozen
+    without_frozen = pictures and not getattr(estimator, "fallback", True)
+    reading = without_frozen_features(frozen) if without_frozen else frozen
     head = replace(estimator, hidden=()) if isinstance(estimator, NeuralEstimator) else estimator
     tested = frozen.tested
     own_tiles = tiles.of(tested.table_rows) if tiles else None
     fitting = _Fitting(reading, plan, own_tiles, head, settings.seed)
-    final, judges = _fit_parts(fitting, tested.held_out, settings, monitor)
+    final, held_out_parts = _fit_parts(fitting, tested.held_out, settings, monitor)
 
     # Each row is held out once, so one column can hold every part's scores of its own test rows.
-    judged = np.zeros(len(tested.held_out))
-    for one in judges:
-        judged[one.rows] = one.scores
+    held_out_scores = np.zeros(len(tested.held_out))
+    for one in held_out_parts:
+        held_out_scores[one.rows] = one.scores
     held_out = linear = None
-    if judges:
-        frame = fitting.tests.frame.assign(**{SCORE: judged})
-        held_out = Validation(frame, tested.tests.lives, [(j.model, j.rows) for j in judges])
+    if held_out_parts:
+        frame = fitting.tests.frame.assign(**{SCORE: held_out_scores})
+        held_out = Validation(
+            frame, tested.tests.lives, [(j.model, j.rows) for j in held_out_parts]
+        )
         linear = linear_rival(held_out, frozen, settings)
 
     # The life model's tests keep the scores that it was fitted on.
-    judged[~tested.held_out] = final.own_scores
-    reading = with_scores(reading, final.networks, tiles, judged)
-    concordances = [one.concordance for one in judges]
+    held_out_scores[~tested.held_out] = final.own_scores
+    reading = with_scores(reading, final.networks, tiles, held_out_scores)
+    concordances = [one.concordance for one in held_out_parts]
     metrics = {"network": plan.design.label, "network_c_index": mean_of_known(concordances)}
     metrics |= _learnt_layer(final.networks)
-    _tell(final)
-    state = final.networks.state() | {"frozen_features": not alone}
+    _warn_of_networks(final)
+    state = final.networks.state() | {"frozen_features": not without_frozen}
     model = final.model.with_facts(choice=_in_words(final.networks, metrics))
     trained = Trained(model, held_out, linear)
-    return WithNetwork(reading, trained, head, state, plan.own_class, metrics)
+    return NetworkFitResult(reading, trained, head, state, plan.own_class, metrics)
 
 
 def _fit_parts(
     fitting: _Fitting, test: np.ndarray, settings: FitSettings, monitor: Monitor
-) -> tuple[_Part, list[_Judged]]:
-    """The final fit, and each fit that is judged, with the rows that it never saw."""
+) -> tuple[_Part, list[_HeldOutScores]]:
+    """The final fit, and each fit that is validated, with the rows that it never saw."""
     lives = fitting.tests.lives
     rng = np.random.default_rng(settings.seed)
     fold_of_row = None if test.any() else assign_folds(lives, settings.folds, rng)
@@ -195,13 +199,13 @@ def _fit_parts(
             training = monitored_training(settings, monitor, progress, part, len(folds) + 1)
             return fitting.fit(rows, training, final=not part)
 
-        def fit_and_judge(fold: Fold) -> _Judged:
-            return fitting.judge(fit(fold.number + 1, fold.train), fold.test)
+        def fit_and_score(fold: Fold) -> _HeldOutScores:
+            return fitting.score_held_out(fit(fold.number + 1, fold.train), fold.test)
 
         final = fit(0, np.flatnonzero(~test))
         if test.any():
-            return final, [fitting.judge(final, np.flatnonzero(test))]
-        return final, [judged for judged, _ in run_folds(folds, fit_and_judge)]
+            return final, [fitting.score_held_out(final, np.flatnonzero(test))]
+        return final, [scores for scores, _ in run_folds(folds, fit_and_score)]
 
 
 def _plan(reading: TableData, settings: FitSettings, estimator: Any) -> tuple[Plan, bool]:
@@ -292,7 +296,7 @@ def _in_words(networks: Networks, metrics: dict[str, Any]) -> str:
     return text
 
 
-def _tell(final: _Part) -> None:
+def _warn_of_networks(final: _Part) -> None:
     model = final.model
     row = model.typical()
     step = final.own_scores.std()

@@ -31,7 +31,7 @@ def with_scores(
     reading: TableData, networks: Networks, tiles: Tiles | None, of_tests: np.ndarray | None = None
 ) -> TableData:
     """With a column of scores. `of_tests` are other scores, for the rows that have lives."""
-    if networks.idle:
+    if networks.adds_nothing:
         return reading
     specimens, tested = copy.copy(reading.specimens), reading.tested
     rows, scores = np.flatnonzero(specimens.usable), np.full(len(specimens.frame), np.nan)
@@ -45,7 +45,7 @@ def with_scores(
     return replace(reading, specimens=specimens, tested=tested)
 
 
-def scored_by_stored(
+def with_stored_network_scores(
     reading: TableData,
     state: dict[str, Any],
     own_class: Callable[..., Any] | None,
@@ -59,7 +59,7 @@ def scored_by_stored(
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise InputError("The checkpoint's network is damaged. Fit the model again.") from error
     tiles = None
-    if networks.side is not None and not networks.idle:
+    if networks.side is not None and not networks.adds_nothing:
         tiles = cut_tiles(
             reading,
             side=networks.side,

@@ -22,7 +22,7 @@ class Family(ABC):
 
     outputs = 1
     start = np.zeros(0)
-    """A first guess at `extra`, and the centre of a faint prior that keeps it finite."""
+    """A first guess at `extra`, and the centre of a weak prior that keeps it finite."""
     precision = 0.0
     hazard_slope = 1.0
     """The change in log hazard for a unit of score."""

@@ -25,15 +25,15 @@ def brier_terms(
     """Weighted errors and weights, (rows, times), of the chance of lasting from entry to then.
 
     Censoring is estimated from `reference`. A row counts only at times that it had a fair chance
-    of being watched until.
+    of still being observed at.
     """
     censoring = censoring_curve(reference)
     entry, end = lives.entry[:, None], lives.time[:, None]
-    watched = censoring.between(entry, times)
-    counted = lives.weight[:, None] * ((entry < times) & (watched >= LEAST_UNCENSORED))
+    uncensored = censoring.between(entry, times)
+    counted = lives.weight[:, None] * ((entry < times) & (uncensored >= LEAST_UNCENSORED))
     failed = lives.event[:, None] & (end <= times)
     errors = failed * reliability**2 + (end > times) * (1 - reliability) ** 2
-    seen = np.where(failed, censoring.between(entry, end), watched)
+    seen = np.where(failed, censoring.between(entry, end), uncensored)
     return counted * errors / np.maximum(seen, LEAST_UNCENSORED), counted
 
 

@@ -11,7 +11,7 @@ from grainlife.problems import RowNote
 from grainlife.survival.baselines import log_time, safe_exp
 from grainlife.survival.curves import Curves, EncodedRows, RowSupport, rows_by_code
 from grainlife.survival.distributions import DISTRIBUTIONS, SmoothDistribution
-from grainlife.survival.parametric.posterior import Support
+from grainlife.survival.parametric.posterior import IdentifiedDirections
 from grainlife.survival.parametric.sampling import stratified
 from grainlife.survival.tested import TestedConditions
 
@@ -81,7 +81,7 @@ class LocationScaleCurves(LogLifeCurves):
         name: "weibull" or "lognormal".
         centre: the log life from which the location is measured.
         estimates: shape (curves, parameters).
-        supports: for each curve, the conditions that its tests cannot speak for.
+        supports: for each curve, the conditions that its tests cannot predict.
         scatter_assumed: for each curve, whether a prior stands in for its scatter.
         pooled: whether a last curve fits all series together.
         draws_in_mean: how many of the draws give their mean.
@@ -90,7 +90,7 @@ class LocationScaleCurves(LogLifeCurves):
     name: str
     centre: float
     estimates: np.ndarray
-    supports: list[Support]
+    supports: list[IdentifiedDirections]
     scatter_assumed: list[bool]
     pooled: bool
     draws_in_mean: int
@@ -106,7 +106,7 @@ class LocationScaleCurves(LogLifeCurves):
 
     @property
     def main_curve(self) -> int:
-        """The curve that speaks for the whole fit: the pooled one, or the largest stratum's."""
+        """The curve that stands for the whole fit: the pooled one, or the largest stratum's."""
         return -1 if self.pooled else 0
 
     @property

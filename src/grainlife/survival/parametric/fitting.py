@@ -14,7 +14,7 @@ from grainlife.survival.model import LifeModel
 from grainlife.survival.newton import positive_definite
 from grainlife.survival.parametric.curves import LocationScaleCurves
 from grainlife.survival.parametric.posterior import Posterior, estimate_and_draws, find_posterior
-from grainlife.survival.parametric.regression import Prior, Regression
+from grainlife.survival.parametric.regression import NormalPrior, Regression
 from grainlife.survival.parametric.series import series_posteriors
 from grainlife.survival.training_rows import TrainingRows
 
@@ -37,13 +37,13 @@ def regression_for(rows: TrainingRows, distribution: str) -> Regression:
     return Regression(x, lives, DISTRIBUTIONS[distribution], centre)
 
 
-def effect_prior(regression: Regression, shrunk: np.ndarray) -> tuple[Prior, float]:
+def effect_prior(regression: Regression, shrunk: np.ndarray) -> tuple[NormalPrior, float]:
     """Flat but for the columns `shrunk`, and the scatter in log life that those may explain.
 
     Their scale is that of log life itself, and not of its scatter about the fit. A steep slope
     with little scatter is then an ordinary one.
     """
-    prior = Prior.flat(regression.x.shape[1])
+    prior = NormalPrior.flat(regression.x.shape[1])
     if not len(shrunk):
         return prior, 0.0
     x, logs = np.delete(regression.x, shrunk, axis=1), regression.likelihood.logs
@@ -84,7 +84,7 @@ def fit_parametric(
 ) -> LifeModel:
     """Level, stress and temperature have flat priors; the other effects too without `shrink`.
 
-    With `averaged`, curves allow for doubt about the parameters.
+    With `averaged`, curves average over the uncertainty of the parameters.
     """
     regression, physical = regression_for(rows, distribution), rows.encoder.physical
     shrunk = 1 + np.flatnonzero(~physical & shrink & ~_without_failures(rows))

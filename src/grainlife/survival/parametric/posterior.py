@@ -1,11 +1,11 @@
-"""The posterior of one life-stress curve, and the conditions for which its tests can speak."""
+"""The posterior of one life-stress curve, and the conditions that its tests can predict."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from grainlife.survival.newton import Minimum
-from grainlife.survival.parametric.regression import Prior, Regression, fitted_shares
+from grainlife.survival.parametric.regression import NormalPrior, Regression, fitted_shares
 from grainlife.survival.parametric.sampling import posterior_draws
 
 ASSUMED_LOG_SIGMA = np.log(0.5)
@@ -18,7 +18,7 @@ _TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True)
-class Support:
+class IdentifiedDirections:
     """The directions of the design that no failure pins down and no prior holds.
 
     A flat prior would let life be endless wherever there are only run-outs. So the longest
@@ -49,11 +49,11 @@ class Posterior:
     """All that is known of one curve before its draws are made."""
 
     regression: Regression
-    prior: Prior
+    prior: NormalPrior
     mode: Minimum
-    support: Support
+    support: IdentifiedDirections
     scatter_assumed: bool
-    uninformed: bool
+    flat_prior: bool
     """Nothing was known before these tests, so the estimate is that of maximum likelihood."""
 
 
@@ -62,8 +62,8 @@ def _null_space(x: np.ndarray) -> np.ndarray:
     return vectors[:, values <= 1e-12 * max(values.max(initial=0.0), 1.0)]
 
 
-def _without_endless_directions(regression: Regression, prior: Prior) -> Regression:
-    """Set aside failures found at a first inspection, where nothing limits how early they were.
+def _without_unbounded_directions(regression: Regression, prior: NormalPrior) -> Regression:
+    """Leave out failures found at a first inspection, where nothing limits how early they were.
 
     They bound life only from above, and a flat prior would let it fall to nothing.
     """
@@ -77,16 +77,18 @@ def _without_endless_directions(regression: Regression, prior: Prior) -> Regress
     mode = regression.mode(held)
     information = mode.hessian[:-1, :-1][np.ix_(flat, flat)] * np.exp(2 * mode.theta[-1])
     values, vectors = np.linalg.eigh(unpinned.T @ information @ unpinned)
-    aside = early & (np.abs(x @ unpinned @ vectors[:, values < 1e-2]) > 1e-3).any(axis=1)
+    left_out = early & (np.abs(x @ unpinned @ vectors[:, values < 1e-2]) > 1e-3).any(axis=1)
     changed = lives.changed(
-        time=lives.time * ~aside,
-        event=lives.event & ~aside,
-        last_intact=np.where(aside, np.nan, lives.last_intact),
+        time=lives.time * ~left_out,
+        event=lives.event & ~left_out,
+        last_intact=np.where(left_out, np.nan, lives.last_intact),
     )
     return regression.on(regression.x, changed)
 
 
-def _supported(regression: Regression, prior: Prior) -> tuple[Regression, Support]:
+def _with_identified_directions(
+    regression: Regression, prior: NormalPrior
+) -> tuple[Regression, IdentifiedDirections]:
     lives, flat = regression.lives, prior.flat_columns
     x = regression.x[:, flat]
     open_to_failures = untested = _null_space(x[lives.event])
@@ -99,7 +101,7 @@ def _supported(regression: Regression, prior: Prior) -> tuple[Regression, Suppor
         untested = _null_space(np.vstack([x[lives.event], x[taken]]))
     passed = open_to_failures @ np.linalg.pinv(x[taken] @ open_to_failures)
     embed = np.eye(len(flat))[:, flat]
-    support = Support(embed @ passed, embed @ untested)
+    support = IdentifiedDirections(embed @ passed, embed @ untested)
     if not taken:
         return regression, support
     # One specimen of each such row fails, and the others of its count still run out.
@@ -112,7 +114,7 @@ def _supported(regression: Regression, prior: Prior) -> tuple[Regression, Suppor
 
 def find_posterior(
     regression: Regression,
-    prior: Prior,
+    prior: NormalPrior,
     *,
     heavy_tailed: np.ndarray | None = None,
     assumed_scatter: tuple[float, float] = (ASSUMED_LOG_SIGMA, ASSUMED_LOG_SIGMA_SD),
@@ -123,41 +125,43 @@ def find_posterior(
     escapes it. `assumed_scatter`, the mean and sd of log sigma, serves where the tests cannot
     measure scatter and `prior` says nothing of it.
     """
-    regression, support = _supported(_without_endless_directions(regression, prior), prior)
+    regression, support = _with_identified_directions(
+        _without_unbounded_directions(regression, prior), prior
+    )
     lives, vague = regression.lives, prior.log_sigma_sd > 10
     if not vague:
         return Posterior(
-            regression, *_centre(regression, prior, heavy_tailed), support, False, False
+            regression, *_posterior_mode(regression, prior, heavy_tailed), support, False, False
         )
-    uninformed = bool(prior.flat_columns.all())
+    flat_prior = bool(prior.flat_columns.all())
     enough = lives.failures > np.linalg.matrix_rank(regression.x)
     # Late entrants fit ever wider scatter and shorter lives almost as well, without limit.
     late = bool(lives.entry.min() > 0)
     if enough and not late:
-        fitted_prior, mode = _centre(regression, prior, heavy_tailed)
+        fitted_prior, mode = _posterior_mode(regression, prior, heavy_tailed)
         measured = mode.converged and np.linalg.inv(mode.hessian)[-1, -1] < 1.5**2
         if (
             measured
             and mode.theta[-1] > np.log(2e-3)
-            and not _one_life_fits(regression, fitted_prior, mode)
+            and not _fits_without_scatter(regression, fitted_prior, mode)
         ):
-            return Posterior(regression, fitted_prior, mode, support, False, uninformed)
+            return Posterior(regression, fitted_prior, mode, support, False, flat_prior)
     prior = replace(prior, log_sigma=assumed_scatter[0], log_sigma_sd=assumed_scatter[1])
     if late:
-        prior = _near_the_lives_seen(regression, prior)
-    fitted_prior, mode = _centre(regression, prior, heavy_tailed)
+        prior = _with_prior_on_level(regression, prior)
+    fitted_prior, mode = _posterior_mode(regression, prior, heavy_tailed)
     measured = enough and late and np.linalg.inv(mode.hessian)[-1, -1] < 0.3**2
-    return Posterior(regression, fitted_prior, mode, support, not measured, uninformed)
+    return Posterior(regression, fitted_prior, mode, support, not measured, flat_prior)
 
 
-def _near_the_lives_seen(regression: Regression, prior: Prior) -> Prior:
+def _with_prior_on_level(regression: Regression, prior: NormalPrior) -> NormalPrior:
     row, mean = regression.x.mean(axis=0), prior.mean.copy()
     mean[0] += regression.likelihood.logs.mean() - row @ mean
     precision = prior.precision + np.outer(row, row) / _LATE_LEVEL_SD**2
     return replace(prior, mean=mean, precision=precision)
 
 
-def _one_life_fits(regression: Regression, prior: Prior, mode: Minimum) -> bool:
+def _fits_without_scatter(regression: Regression, prior: NormalPrior, mode: Minimum) -> bool:
     """Whether inspections are so coarse that lives without any scatter would explain them."""
     if not regression.lives.inspected.any():
         return False
@@ -169,9 +173,9 @@ def _one_life_fits(regression: Regression, prior: Prior, mode: Minimum) -> bool:
     )
 
 
-def _centre(
-    regression: Regression, prior: Prior, heavy_tailed: np.ndarray | None
-) -> tuple[Prior, Minimum]:
+def _posterior_mode(
+    regression: Regression, prior: NormalPrior, heavy_tailed: np.ndarray | None
+) -> tuple[NormalPrior, Minimum]:
     flat = prior.flat_columns
     fitted = float(np.linalg.matrix_rank(regression.x[:, flat])) if flat.any() else 0.0
     mode, fitted_prior = regression.mode(prior, fitted=fitted), prior
@@ -198,7 +202,7 @@ def estimate_and_draws(
     regression, prior, mode = posterior.regression, posterior.prior, posterior.mode
     thetas = posterior_draws(regression, prior, mode, draws, rng) if draws else np.zeros((0, 0))
     best = None
-    if posterior.uninformed:
+    if posterior.flat_prior:
         best = regression.maximum_likelihood(mode.theta)
     elif not (posterior.scatter_assumed or prior.correction):
         shrunk = float(fitted_shares(mode, prior)[~prior.flat_columns].sum())

@@ -14,14 +14,14 @@ from grainlife.survival.likelihoods.family import Derivatives
 from grainlife.survival.lives import Lives
 from grainlife.survival.newton import Minimum, Penalty, minimise
 
-FAINT = 1e-8
+FLAT_PRECISION = 1e-8
 """The precision that stands for a flat prior. It only keeps collinear columns finite."""
 LEAST_SIGMA = 1e-3
 """Lives that agree exactly are taken to agree this well."""
 
 
 @dataclass(frozen=True)
-class Prior:
+class NormalPrior:
     """Normal on beta and, independently, on log sigma."""
 
     mean: np.ndarray
@@ -33,14 +33,16 @@ class Prior:
     """For draws of theta, the log of the true prior over this normal one, if they differ."""
 
     @classmethod
-    def flat(cls, width: int) -> "Prior":
-        return cls(np.zeros(width), FAINT * np.eye(width))
+    def flat(cls, width: int) -> "NormalPrior":
+        return cls(np.zeros(width), FLAT_PRECISION * np.eye(width))
 
     @property
     def flat_columns(self) -> np.ndarray:
-        return np.diag(self.precision) <= 10 * FAINT
+        return np.diag(self.precision) <= 10 * FLAT_PRECISION
 
-    def with_columns(self, columns: np.ndarray, mean: np.ndarray, precision: np.ndarray) -> "Prior":
+    def with_columns(
+        self, columns: np.ndarray, mean: np.ndarray, precision: np.ndarray
+    ) -> "NormalPrior":
         """The same, but for some columns. Their `precision` is a matrix or its diagonal."""
         means, matrix = self.mean.copy(), self.precision.copy()
         means[columns] = mean
@@ -93,7 +95,7 @@ class Regression:
         gradient = np.concatenate([-(weight * d.score * shape) @ x, (weight * in_log_sigma) @ w])
         return float(weight @ self.likelihood.losses(score, shape)), gradient, hessian
 
-    def posterior(self, theta: np.ndarray, prior: Prior, fitted: float = 0.0) -> Derivatives:
+    def posterior(self, theta: np.ndarray, prior: NormalPrior, fitted: float = 0.0) -> Derivatives:
         """Of the negative log posterior, less `fitted` log sigma.
 
         Integrating out that many coefficients multiplies the density by sigma to their number,
@@ -108,7 +110,7 @@ class Regression:
         hessian[-1, -1] += pull + 2 * floor
         return loss + float(prior.losses(beta, log_sigma)) - fitted * log_sigma, gradient, hessian
 
-    def least_squares(self, prior: Prior) -> np.ndarray:
+    def least_squares(self, prior: NormalPrior) -> np.ndarray:
         """A start for Newton's method, with run-outs taken as failures."""
         weighted, logs = self.x.T * self.lives.weight, self.likelihood.logs
         sigma = 0.5
@@ -123,7 +125,7 @@ class Regression:
 
     def mode(
         self,
-        prior: Prior,
+        prior: NormalPrior,
         start: np.ndarray | None = None,
         *,
         fitted: float = 0.0,
@@ -139,13 +141,13 @@ class Regression:
 
     def maximum_likelihood(self, start: np.ndarray) -> Minimum | None:
         """None where the likelihood has no maximum."""
-        precision = np.append(np.full(len(start) - 1, FAINT), 0.0)
+        precision = np.append(np.full(len(start) - 1, FLAT_PRECISION), 0.0)
         found = minimise(self.derivatives, Penalty(0 * start, precision, start), tolerance=1e-7)
         exists = found.converged and np.log(LEAST_SIGMA / 10) < found.theta[-1] < 5
         return found if exists and np.linalg.inv(found.hessian)[-1, -1] < 100 else None
 
 
-def fitted_shares(mode: Minimum, prior: Prior) -> np.ndarray:
+def fitted_shares(mode: Minimum, prior: NormalPrior) -> np.ndarray:
     """How far the tests, and not the prior, decide each coefficient: from 0 to 1."""
     covariance = np.linalg.inv(mode.hessian[:-1, :-1])
     return 1 - np.sum(covariance * prior.precision, axis=1)

@@ -11,7 +11,7 @@ from scipy.special import logit, ndtri, softmax
 
 from grainlife.survival.folds import split_groups
 from grainlife.survival.newton import Minimum, positive_definite
-from grainlife.survival.parametric.regression import Prior, Regression
+from grainlife.survival.parametric.regression import NormalPrior, Regression
 
 _NORMAL_FROM = 150
 """Failures for each parameter from which the normal approximation is as good."""
@@ -27,7 +27,7 @@ _DRAWS_IN_A_BAND = 10
 
 
 def posterior_draws(
-    regression: Regression, prior: Prior, mode: Minimum, count: int, rng: np.random.Generator
+    regression: Regression, prior: NormalPrior, mode: Minimum, count: int, rng: np.random.Generator
 ) -> np.ndarray:
     """Shape (count, parameters), nearly in order of B10 life at the tests' mean covariates.
 
@@ -35,21 +35,21 @@ def posterior_draws(
     """
     size = len(mode.theta)
     if regression.lives.failures >= _NORMAL_FROM * size:
-        normal = ndtri(_even_points(count, size, rng))
+        normal = ndtri(_quasi_random_points(count, size, rng))
         thetas = mode.theta + np.linalg.solve(np.linalg.cholesky(mode.hessian).T, normal.T).T
-        chances = np.full(count, 1 / count)
+        probabilities = np.full(count, 1 / count)
     else:
-        thetas, chances = _weighted_proposals(regression, prior, mode, 3 * count, rng)
+        thetas, probabilities = _weighted_proposals(regression, prior, mode, 3 * count, rng)
     if regression.lives.grouped:
-        thetas = thetas + _between_groups(regression, prior, mode, len(thetas), rng)
+        thetas = thetas + _between_group_noise(regression, prior, mode, len(thetas), rng)
     spread = np.exp(thetas[:, -1].clip(max=30)) * regression.distribution.quantile(0.1)
     mean_row = np.average(regression.x, axis=0, weights=regression.lives.weight)
     location = thetas[:, :-1] @ mean_row
     order = np.argsort(location + spread)
     # Within each narrow band of B10 lives, order by location, so that medians are even too.
-    band = np.floor(np.cumsum(chances[order]).clip(max=1 - 1e-9) * count / _DRAWS_IN_A_BAND)
+    band = np.floor(np.cumsum(probabilities[order]).clip(max=1 - 1e-9) * count / _DRAWS_IN_A_BAND)
     order = order[np.lexsort((location[order] * (-1) ** band, band))]
-    picks = np.searchsorted(np.cumsum(chances[order]), stratified(count))
+    picks = np.searchsorted(np.cumsum(probabilities[order]), stratified(count))
     return thetas[order[picks.clip(max=len(order) - 1)]]
 
 
@@ -59,7 +59,7 @@ def stratified(count: int) -> np.ndarray:
     return (steps + (0.5 + steps * _GOLDEN) % 1) / count
 
 
-def _even_points(count: int, size: int, rng: np.random.Generator) -> np.ndarray:
+def _quasi_random_points(count: int, size: int, rng: np.random.Generator) -> np.ndarray:
     """Uniform points that are far more even than random ones in their first four coordinates."""
     points = rng.random((count, size))
     points[:, 0] = (np.arange(count) + 0.5) / count
@@ -70,7 +70,7 @@ def _even_points(count: int, size: int, rng: np.random.Generator) -> np.ndarray:
 
 
 def _conditional_modes(
-    regression: Regression, prior: Prior, mode: Minimum, log_sigmas: np.ndarray
+    regression: Regression, prior: NormalPrior, mode: Minimum, log_sigmas: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """At each log sigma, the mode of beta, and the Cholesky root of the precision there."""
     x, weight = regression.x, regression.lives.weight
@@ -93,7 +93,7 @@ def _conditional_modes(
 
 
 def _weighted_proposals(
-    regression: Regression, prior: Prior, mode: Minimum, count: int, rng: np.random.Generator
+    regression: Regression, prior: NormalPrior, mode: Minimum, count: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     sd = min(np.sqrt(np.linalg.inv(mode.hessian)[-1, -1]), 0.7)
     grid = mode.theta[-1] + sd * _GRID
@@ -102,10 +102,10 @@ def _weighted_proposals(
     marginal = -regression.losses(betas, grid) - prior.losses(betas, grid) - volumes
 
     edges = np.linspace(grid[0], grid[-1], 401)
-    cell_chances = softmax(np.interp((edges[1:] + edges[:-1]) / 2, grid, marginal))
-    points = _even_points(count, len(mode.theta), rng)
-    log_sigma = np.interp(points[:, 0], np.append(0, np.cumsum(cell_chances)), edges)
-    cell = (np.searchsorted(edges, log_sigma) - 1).clip(0, len(cell_chances) - 1)
+    cell_probabilities = softmax(np.interp((edges[1:] + edges[:-1]) / 2, grid, marginal))
+    points = _quasi_random_points(count, len(mode.theta), rng)
+    log_sigma = np.interp(points[:, 0], np.append(0, np.cumsum(cell_probabilities)), edges)
+    cell = (np.searchsorted(edges, log_sigma) - 1).clip(0, len(cell_probabilities) - 1)
     below = (np.searchsorted(grid, log_sigma) - 1).clip(0, len(grid) - 2)
     sigmas = np.exp(grid)
     along = ((np.exp(log_sigma) - sigmas[below]) / np.diff(sigmas)[below])[:, None]
@@ -123,25 +123,27 @@ def _weighted_proposals(
     if uniform.shape[1] <= _MOST_REWEIGHTED_COLUMNS:
         thetas = proposals(_LOGISTIC_SCALE * logit(uniform))
         density = np.log(uniform * (1 - uniform)).sum(axis=1) + volumes[nearest]
-        density += np.log(cell_chances[cell] + 1e-300)
-        chances = softmax(_log_posterior(regression, prior, thetas) - density)
-        if 1 / np.sum(chances**2) > count / 40:
-            return thetas, chances
+        density += np.log(cell_probabilities[cell] + 1e-300)
+        probabilities = softmax(_log_posterior(regression, prior, thetas) - density)
+        if 1 / np.sum(probabilities**2) > count / 40:
+            return thetas, probabilities
         if uniform.shape[1] <= _MOST_WALKED_COLUMNS:
-            return _walked(regression, prior, mode, count // 3, rng), np.full(count // 3, 3 / count)
+            return _metropolis_draws(regression, prior, mode, count // 3, rng), np.full(
+                count // 3, 3 / count
+            )
     # With too many columns to reweight, beta given sigma is taken as normal.
     return proposals(ndtri(uniform)), np.full(count, 1 / count)
 
 
-def _log_posterior(regression: Regression, prior: Prior, thetas: np.ndarray) -> np.ndarray:
+def _log_posterior(regression: Regression, prior: NormalPrior, thetas: np.ndarray) -> np.ndarray:
     chunks = np.array_split(thetas, -(-len(thetas) * len(regression.x) // _CELLS_AT_ONCE))
     losses = np.concatenate([regression.losses(t[:, :-1], t[:, -1]) for t in chunks])
     losses += prior.losses(thetas[:, :-1], thetas[:, -1])
     return -losses + (prior.correction(thetas) if prior.correction else 0.0)
 
 
-def _walked(
-    regression: Regression, prior: Prior, mode: Minimum, count: int, rng: np.random.Generator
+def _metropolis_draws(
+    regression: Regression, prior: NormalPrior, mode: Minimum, count: int, rng: np.random.Generator
 ) -> np.ndarray:
     """Metropolis steps along the differences between walkers, for a posterior unlike a normal one.
 
@@ -161,8 +163,8 @@ def _walked(
     return thetas
 
 
-def _between_groups(
-    regression: Regression, prior: Prior, mode: Minimum, count: int, rng: np.random.Generator
+def _between_group_noise(
+    regression: Regression, prior: NormalPrior, mode: Minimum, count: int, rng: np.random.Generator
 ) -> np.ndarray:
     """Noise for what a jackknife over groups shows beyond the posterior's own covariance."""
     lives, theta, total = regression.lives, mode.theta, regression.lives.weight.sum()

@@ -6,7 +6,7 @@ import numpy as np
 
 from grainlife.survival.curves import rows_by_code
 from grainlife.survival.parametric.posterior import Posterior, find_posterior
-from grainlife.survival.parametric.regression import FAINT, Prior, Regression
+from grainlife.survival.parametric.regression import FLAT_PRECISION, NormalPrior, Regression
 
 _SLOPE_SPREAD = 0.4
 """How far a borrowed slope may be off, as a share of it."""
@@ -15,7 +15,7 @@ _PASSES = 3
 
 
 def series_posteriors(
-    whole: Regression, prior: Prior, own_slopes: np.ndarray
+    whole: Regression, prior: NormalPrior, own_slopes: np.ndarray
 ) -> tuple[list[Posterior], list[int]]:
     """A posterior for each stratum of the lives, and the strata that had to borrow.
 
@@ -27,23 +27,27 @@ def series_posteriors(
         for rows in rows_by_code(whole.lives.strata).values()
     ]
     own = np.append(0, own_slopes).astype(int)
-    thin = [k for k, part in enumerate(parts) if not _determines(part, own)]
-    lent = _within_series(parts, prior, own_slopes) if thin else None
+    too_few_failures = [k for k, part in enumerate(parts) if not _is_identified(part, own)]
+    borrowed_prior = _within_series(parts, prior, own_slopes) if too_few_failures else None
     priors = [prior] * len(parts)
-    for k in thin:
-        priors[k] = lent or prior
+    for k in too_few_failures:
+        priors[k] = borrowed_prior or prior
     shared = np.setdiff1d(np.arange(whole.x.shape[1]), own)
     if any(np.ptp(part.x[:, shared], axis=0).any() for part in parts):
         priors = _with_shared_effects(parts, priors, shared)
-    return [find_posterior(*pair) for pair in zip(parts, priors, strict=True)], thin if lent else []
+    return [
+        find_posterior(*pair) for pair in zip(parts, priors, strict=True)
+    ], too_few_failures if borrowed_prior else []
 
 
-def _determines(part: Regression, own: np.ndarray) -> bool:
+def _is_identified(part: Regression, own: np.ndarray) -> bool:
     failed = part.x[part.lives.event][:, own]
     return part.lives.failures > len(own) and np.linalg.matrix_rank(failed, tol=1e-6) == len(own)
 
 
-def _within_series(parts: list[Regression], prior: Prior, slopes: np.ndarray) -> Prior | None:
+def _within_series(
+    parts: list[Regression], prior: NormalPrior, slopes: np.ndarray
+) -> NormalPrior | None:
     """Slopes and scatter by least squares on failures, each series about its own means.
 
     A line through all series at once would be too flat: strong ones are tested at higher stress.
@@ -60,20 +64,20 @@ def _within_series(parts: list[Regression], prior: Prior, slopes: np.ndarray) ->
         return None
     beta = np.linalg.lstsq(x, logs, rcond=1e-9)[0]
     variance = max(np.sum((logs - x @ beta) ** 2) / degrees, 1e-4)
-    lent = replace(
+    borrowed_prior = replace(
         prior,
         log_sigma=float(np.log(np.sqrt(variance) / parts[0].distribution.sd)),
         log_sigma_sd=float(np.sqrt(_LOG_SIGMA_SPREAD**2 + 1 / (2 * degrees))),
     )
     if not len(slopes) or np.linalg.matrix_rank(x, tol=1e-6) < len(slopes):
-        return lent
+        return borrowed_prior
     errors = variance * np.diag(np.linalg.inv(x.T @ x))
-    return lent.with_columns(slopes, beta, 1 / (errors + (_SLOPE_SPREAD * beta) ** 2))
+    return borrowed_prior.with_columns(slopes, beta, 1 / (errors + (_SLOPE_SPREAD * beta) ** 2))
 
 
 def _with_shared_effects(
-    parts: list[Regression], priors: list[Prior], shared: np.ndarray
-) -> list[Prior]:
+    parts: list[Regression], priors: list[NormalPrior], shared: np.ndarray
+) -> list[NormalPrior]:
     """For each series, a prior on the shared effects that holds what all the others show.
 
     Each series' likelihood is replaced by a normal one at the joint mode (Laplace propagation),
@@ -84,8 +88,8 @@ def _with_shared_effects(
     pull = precision @ priors[0].mean[shared]
     precisions, pulls = np.zeros((len(parts), *precision.shape)), np.zeros((len(parts), len(pull)))
 
-    def from_others(k: int) -> Prior:
-        others = precision - precisions[k] + FAINT * np.eye(len(shared))
+    def from_others(k: int) -> NormalPrior:
+        others = precision - precisions[k] + FLAT_PRECISION * np.eye(len(shared))
         return priors[k].with_columns(shared, np.linalg.solve(others, pull - pulls[k]), others)
 
     for _ in range(_PASSES):
