@@ -1,0 +1,123 @@
+format_version: 2
+out: run
+overwrite: true
+seed: 0
+data:
+  table: ../tables/source.csv
+  where: []
+  sheet: null
+  range: null
+  hidden: null
+  header_row: null
+  encoding: null
+  decimal: null
+  categorical: []
+  time: cycles
+  event: failed
+  failure_value: null
+  run_out_at: null
+  last_intact: null
+  start: null
+  as_of: null
+  date_order: null
+  covariates:
+  - hardness
+  missing: impute
+  image: null
+  mask: null
+  pixel_size: null
+  scale_bar: null
+  id: null
+  group: null
+  split: null
+  entry: null
+  strata: lab
+  weight: null
+  stress: MPa
+  temperature: null
+  temperature_unit: C
+  series: null
+  stress_unit: null
+  stress_kind: null
+  load_ratio: null
+  tensile_strength: null
+model:
+  name: weibull
+  penalty: auto
+  draws: 40
+  hidden: []
+  activation: silu
+  fallback: true
+  networks: auto
+  optimizer: adam
+  learning_rate: 0.02
+trainer:
+  max_epochs: auto
+  patience: 40
+  batch_rows: null
+  precision: 32
+  accelerator: cpu
+  devices: 1
+  num_nodes: 1
+  strategy: auto
+  save_seconds: 30
+images:
+  segmenter: null
+  threshold: otsu
+  phase: bright
+  denoise: 1.0
+  flatten: true
+  window: 101
+  ignore_specks: true
+  phase_labels: null
+  ignore_labels: null
+  unlabelled: null
+  ignore_boxes: []
+  crop: auto
+  crop_frames: true
+  resample_to: auto
+  page: all
+  save_masks: false
+features:
+  phase_fraction: true
+  isotropic: false
+  trainable: false
+  autologistic: true
+  order: 2
+  tied: true
+  penalty: 0.001
+  boundary: interior
+  solver: newton
+  two_point:
+    distances:
+    - 2
+    - 6
+task: fit
+times: null
+level: 0.9
+percents: []
+folds: 2
+keep_rows: true
+choices:
+  task: fit
+  features: default
+  images: default
+  trainer: default
+  model: weibull
+  data: lives
+versions:
+  python: 3.11.7
+  grainlife: 0.1.0
+  torch: 2.14.1
+  torchvision: 0.29.1
+  lightning: 2.6.6
+  hydra-core: 1.3.8
+  numpy: 2.4.6
+  scipy: 1.17.1
+  pandas: 2.3.3
+  numba: 0.68.1
+  scikit-learn: 1.9.1
+  scikit-image: 0.26.0
+  polyagamma: 2.0.2
+  pycox: 0.3.0
+  oxidd: 0.13.0
