@@ -10,6 +10,7 @@ from sn_curves import DRAWS, failure_probability, sn_curve
 
 from grainlife.fatigue import SNCurve
 from grainlife.survival import Lives, Roles
+from grainlife.transfer.from_lives import FromLives
 
 ROLES = Roles(stress="stress", series="series")
 COLUMNS = ["stress", "series"]
@@ -29,7 +30,9 @@ def placed(tests):
         model = archives[series]
         if len(known):
             lives, rng = Lives(known["cycles"], known["failed"]), np.random.default_rng(0)
-            model = model.adapt("shrink", known[COLUMNS], lives, draws=0, rng=rng)
+            model = FromLives(model, None).fit(
+                "shrink", known[COLUMNS], lives, 0, rng, checks=False
+            )
         return failure_probability(model, later[COLUMNS], cycles)
 
     return method

@@ -1,5 +1,6 @@
 import ast
 import graphlib
+import re
 from pathlib import Path
 
 import pytest
@@ -69,3 +70,12 @@ def test_tasks_holds_only_tasks():
 def test_reports_warn_of_nothing():
     raising = {"grainlife.problems.warn", "grainlife.problems.notice"}
     assert not [file.name for file in SOURCE.glob("report/*.py") if raising & set(imported(file))]
+
+
+def test_reports_evaluate_no_life_model_and_write_no_table():
+    calls = "write_csv|to_csv|predict|at|life|life_bounds|reliability|hazard_bounds|risk"
+    work = rf"\.({calls})\(|job\.metrics"
+    texts = {file.name: file.read_text(encoding="utf-8") for file in SOURCE.glob("report/*.py")}
+    assert {
+        name: found[0] for name, text in texts.items() if (found := re.search(work, text))
+    } == {}

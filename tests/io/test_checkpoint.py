@@ -1,3 +1,4 @@
+import dataclasses
 from pathlib import Path
 
 import numpy as np
@@ -6,7 +7,8 @@ import pytest
 import torch
 
 from grainlife import InputError
-from grainlife.io.checkpoint import FORMAT_VERSION, load_checkpoint
+from grainlife.io.checkpoint import FORMAT_VERSION, Checkpoint, load_checkpoint
+from grainlife.io.stored.format_3 import CHECKPOINT, RECORDS
 from grainlife.io.torch_archive import archive_bytes, read_archive
 
 # Written by the release that introduced each format, and never to be written again.
@@ -33,6 +35,15 @@ def test_a_released_checkpoint_fine_tunes_and_its_config_runs(command, monkeypat
     tuned = command("task=finetune", f"checkpoint={SAMPLE}", "data.table=tests.csv")
     assert "mmd" in tuned.metrics["strategies"]
     assert command("config=config.yaml").metrics["form"] == "network"
+
+
+@pytest.mark.parametrize("name", [*RECORDS, "checkpoint"])
+def test_a_class_has_no_field_that_its_record_loses(name):
+    kind, stored = RECORDS.get(name, (Checkpoint, CHECKPOINT))
+    only_while_running = {"load_units", "is_best_fit", "law", "estimator", "network_class"}
+    assert {one.name for one in dataclasses.fields(kind)} - set(
+        stored.split()
+    ) <= only_while_running
 
 
 class RunsCode:
