@@ -30,9 +30,8 @@ def placed(tests):
         model = archives[series]
         if len(known):
             lives, rng = Lives(known["cycles"], known["failed"]), np.random.default_rng(0)
-            model = FromLives(model, None).fit(
-                "shrink", known[COLUMNS], lives, 0, rng, checks=False
-            )
+            adapter = FromLives(model, None)
+            model = adapter.fit("shrink", known[COLUMNS], lives, 0, rng, checks=False)
         return failure_probability(model, later[COLUMNS], cycles)
 
     return method

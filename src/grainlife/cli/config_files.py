@@ -1,6 +1,7 @@
 """The config files that words can choose among: ours, and those of a user's --config-dir."""
 
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ def options(group: str, config_dir: Path | None = None) -> list[str]:
     return sorted({file.stem for folder in folders for file in (folder / group).glob("*.yaml")})
 
 
+@cache
 def file_values(group: str, name: str) -> dict[str, Any]:
     """What one shipped file says, or nothing if there is no such file."""
     if name not in options(group):

@@ -64,9 +64,16 @@ class _Particles:
 
 
 def sample(
-    prior: DrawableDensity, likelihood: Density, count: int, rng: np.random.Generator
+    prior: DrawableDensity,
+    likelihood: Density,
+    count: int,
+    rng: np.random.Generator,
+    effort: int = 1,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Equally weighted draws (series, parameters, count), and log marginal likelihoods."""
+    """Equally weighted draws (series, parameters, count), and log marginal likelihoods.
+
+    `effort` multiplies the moves of each step, for posteriors of more parameters.
+    """
     start = prior.draw(count, rng)
     particles = _Particles(start, prior.log_density(start), likelihood.log_density(start))
     power, log_evidence = np.zeros(len(start)), np.zeros(len(start))
@@ -82,7 +89,8 @@ def sample(
         log_evidence[active] += step * best + np.log(weights.mean(axis=1))
         power[active] = np.where(step < 1 - power[active], power[active] + step, 1.0)
         current = current.resampled(weights, rng)
-        _move(current, prior[active], likelihood[active], power[active], rng)
+        for _ in range(effort):
+            _move(current, prior[active], likelihood[active], power[active], rng)
         particles[active] = current
     raise ArithmeticError("The sampler did not reach the posterior.")
 

@@ -24,6 +24,7 @@ _LOG_SIGMA_PRIOR = (np.log(0.5), 1.2)
 _EFFECT_PRIOR = (0.0, 2.0)
 """On log life, for one standard deviation of a covariate."""
 _DRAWS = 2000
+"""At least. With fewer, the sampler may not reach the posterior from a wide prior."""
 _LONGEST_LOG_LIFE = 300.0
 _CELLS_AT_ONCE = 2**20
 
@@ -35,7 +36,7 @@ class StressLifeLaw(LifeEstimator):
     Each series gets its own parameters and scatter. Temperature and other covariates multiply life.
 
     Args:
-        draws: how many drawn curves the intervals are read from; 0 for none.
+        draws: how many drawn curves the intervals are read from, at least 2,000; 0 for none.
 
     >>> from grainlife.survival import Roles
     >>> class PowerLaw(StressLifeLaw):
@@ -83,11 +84,11 @@ class StressLifeLaw(LifeEstimator):
         size = len(means)
         prior = Mixture(np.ones((1, 1)), np.zeros((1, 1, size)), np.eye(size)[None, None])
         unfitted = LawCurves(law=self, names=list(own_prior), draws=np.zeros((0, 0, size)))
-        count = _DRAWS if self.draws in (0, "auto") else max(int(self.draws), 400)
+        count = _DRAWS if self.draws in (0, "auto") else max(int(self.draws), _DRAWS)
         draws = []
         for own in rows_by_code(rows.lives.strata).values():
             likelihood = _Likelihood(unfitted, rows.encoded[own], rows.lives[own], means, sds)
-            draws.append(means + sds * sample(prior, likelihood, count, rng)[0][0].T)
+            draws.append(means + sds * sample(prior, likelihood, count, rng, effort=2)[0][0].T)
         curves = replace(unfitted, draws=np.stack(draws))
         typical = np.median(curves.best_fit().location_and_sigma(rows.encoded)[0])
         curves = replace(curves, typical_log_life=float(typical))

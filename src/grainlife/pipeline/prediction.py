@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from grainlife.covariates.columns import level_codes
 from grainlife.fatigue.knee_curves import KneeCurves
 from grainlife.fatigue.summary import design_table
 from grainlife.io.checkpoint import Checkpoint
@@ -59,8 +60,18 @@ class PredictedTable:
 
     @cached_property
     def typical(self) -> pd.DataFrame:
-        """One row of covariates for each series or stratum."""
-        return typical_rows(self.model, self.frame)
+        """One row of covariates for each series or stratum: that of its tests, if it has any."""
+        model, tested = self.model, self.reading.tested
+        typical = typical_rows(model, self.frame)
+        if tested is None:
+            return typical
+        of_tests = typical_rows(model, model.load_scale.to_table(tested.training.frame))
+        column = model.strata_column
+        if column not in typical:
+            return of_tests
+        places = level_codes(typical[column], of_tests[column].tolist())
+        places = np.where(places < 0, len(of_tests) + np.arange(len(typical)), places)
+        return pd.concat([of_tests, typical]).iloc[places].reset_index(drop=True)
 
     @cached_property
     def strength(self) -> pd.DataFrame | None:

@@ -328,9 +328,11 @@ class LifeModel:
         scale, notes = self.load_scale, RowNotes()
         # Through a fine-tuned model's map, any column may have an effect.
         with_effect = self.roles.conditions if self.input_map else self.encoder.names
-        below_tests = self.curves.below_tests
+        below_tests, series = self.curves.below_tests, rows.series
+        if self.tested.labels:
+            series = level_codes(frame[self.strata_column], self.tested.labels)
         for row, note in (
-            *self.tested.range_notes(frame, rows.series, scale, with_effect, below_tests),
+            *self.tested.range_notes(frame, series, scale, with_effect, below_tests),
             *self._covariate_notes(scale.to_model(frame)),
             *self._unseen_notes(frame, rows.series),
             *self.curves.row_notes(rows),

@@ -1,7 +1,7 @@
 """The conditions that a model's tests covered, and the notes on rows that lie outside them."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -24,11 +24,13 @@ class TestedConditions:
         last_time: of the longest test.
         ranges: for each column of `Roles.conditions`, its least and greatest value, with shape
             (series + 1, 2). They are NaN where no test states one.
+        labels: the series of `ranges`, for a model in which all series share one curve.
     """
 
     first_failure: np.ndarray
     last_time: np.ndarray
     ranges: dict[str, np.ndarray]
+    labels: list[str] = field(default_factory=list)
 
     @classmethod
     def of(cls, frame: pd.DataFrame, lives: Lives, roles: Roles) -> "TestedConditions":
@@ -64,16 +66,16 @@ class TestedConditions:
             with_effect: the columns that change the model's lives.
             below_tests: what a life rests on below the tested stresses, if that needs saying.
         """
-        roles, unknown = scale.roles, np.full((len(self.last_time), 2), np.nan)
+        roles = scale.roles
         names = {roles.load_ratio: "load ratio", roles.tensile_strength: "tensile strength"}
         for column in (name for name in roles.conditions if name in frame):
-            values = floats(frame[column])
-            low, high = (self.ranges.get(column, unknown)[series] / scale.factor(column)).T
+            values, ranges = floats(frame[column]), self.ranges.get(column, np.full((1, 2), np.nan))
+            low, high = (ranges[series if len(ranges) > 1 else 0 * series] / scale.factor(column)).T
             slack = 1e-9 * np.abs(values)
             covered = (values >= low - slack) & (values <= high + slack)
             name = scale.label if column == roles.stress else names.get(column, column)
             for row in np.flatnonzero(~covered & ~np.isnan(values)).tolist():
-                own = len(self.last_time) > 2 and series[row] >= 0
+                own = len(ranges) > 2 and series[row] >= 0
                 text = f"{name} {values[row]:.4g} {_outside(low[row], high[row], own)}"
                 if column in names and column not in with_effect:
                     text += f", and this life takes no account of another {name}"

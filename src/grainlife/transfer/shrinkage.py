@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from grainlife.covariates.columns import Number
+from grainlife.covariates.columns import Number, by_frequency, level_codes
 from grainlife.covariates.encoding import Encoder
 from grainlife.problems import RowNotes
 from grainlife.survival.baselines import Baseline
@@ -34,6 +34,7 @@ _LEVEL_SD = 3.0
 _ALONE_EFFECT_SD = 2.0
 _ALONE_LOG_SHAPE_SD = 0.8
 _FIXED = 1e-4
+_LEAST_SHARE_OF_SCALE = 1 / 3
 _PROPOSALS_PER_DRAW = 4
 _TAIL_DEGREES = 8
 
@@ -109,7 +110,7 @@ def fit_with_source_score(
 ) -> LifeModel:
     """`strategy` is "shrink", "level" (only the level is free) or "target_only"."""
     lives = lives.changed(strata=np.zeros_like(lives.strata))
-    family, encoder = WeibullFamily(lives), Encoder.fit(frame, source.roles)
+    family, encoder = WeibullFamily(lives), _encoder(frame, source)
     z, source_score = encoder.transform(frame), None
     effects = np.full(len(encoder.names), max(len(encoder.names), 1) ** -0.5)
     if strategy == "target_only":
@@ -156,13 +157,32 @@ def fit_with_source_score(
     return LifeModel(
         encoder,
         curves=ScoreCurves(mode.theta[:width], None, baselines(mode.theta[None]), drawn),
-        tested=TestedConditions.of(frame, lives, source.roles),
+        tested=_tested(frame, lives, source),
         strata_column=source.strata_column,
         facts=Facts(model="weibull", form="linear", risk_sd=risk_sd),
         roles=source.roles,
         averaged=strategy != "level",
         input_map=source_score,
     )
+
+
+def _encoder(frame: pd.DataFrame, source: LifeModel) -> Encoder:
+    """A column that hardly varies here would get a tiny scale, and so a far too wide prior."""
+    encoder = Encoder.fit(frame, source.roles)
+    in_source = dict(zip(source.encoder.names, source.encoder.scale, strict=True))
+    least = [_LEAST_SHARE_OF_SCALE * in_source.get(name, 0.0) for name in encoder.names]
+    return replace(encoder, scale=np.maximum(encoder.scale, least))
+
+
+def _tested(frame: pd.DataFrame, lives: Lives, source: LifeModel) -> TestedConditions:
+    """All strata share one curve here, but each has its own tested conditions."""
+    pooled, column = TestedConditions.of(frame, lives, source.roles), source.strata_column
+    if column not in frame:
+        return pooled
+    labels = by_frequency(frame[column])
+    by_label = lives.changed(strata=level_codes(frame[column], labels).clip(0))
+    ranges = TestedConditions.of(frame, by_label, source.roles).ranges
+    return replace(pooled, ranges=ranges, labels=labels)
 
 
 def _expected_rho(source_spread: float, score: np.ndarray) -> float:

@@ -57,7 +57,7 @@ RECORDS: dict[str, tuple[type, str]] = {
         "encoder curves tested strata_column strata facts roles caveats has_intervals averaged "
         "rival intervals_unavailable strategy input_map",
     ),
-    "tested": (TestedConditions, f"{_SPAN} ranges"),
+    "tested": (TestedConditions, f"{_SPAN} ranges labels"),
     "score_curves": (ScoreCurves, "coefficients ensemble baselines draws"),
     "architecture": (Architecture, "inputs extras hidden outputs activation"),
     "ensemble": (Ensemble, "architecture weights"),
