@@ -114,9 +114,13 @@ def test_a_bar_is_cropped_and_reported(measure, tmp_path, suffix):
     page = Image.fromarray(np.pad(steel("even_1"), ((0, 27), (0, 0))))
     ImageDraw.Draw(page).text((4, 168), "20.0 kV  SE  5 um", fill=255)
     page.save(tmp_path / f"bar.{suffix}")
+    # JPEG alters the pixels, so the reference is cut from the saved file.
+    Image.fromarray(np.array(Image.open(tmp_path / f"bar.{suffix}"))[:-27]).save(
+        tmp_path / "cut.png"
+    )
     with pytest.warns(UserWarning, match="bar of 27 rows was cut from the bottom"):
-        found = measure(["a.png", f"bar.{suffix}"]).frame
-    assert found.iloc[1].equals(found.iloc[0]) or suffix == "jpg"
+        found = measure(["cut.png", f"bar.{suffix}"]).frame
+    assert found.iloc[1].equals(found.iloc[0])
     for crop, same in (("27", True), ("[0,27,0,0]", True), ("none", False)):
         by_hand = measure([f"bar.{suffix}"], f"images.crop={crop}").frame
         assert np.array_equal(by_hand.iloc[0], found.iloc[1]) == same

@@ -7,7 +7,6 @@ from grainlife import GrainlifeWarning
 from grainlife.survival import CoxLinear, Lives, Lognormal, Roles
 from grainlife.survival.summaries import parameter_table
 from grainlife.transfer import SourceRows, Transfer
-from grainlife.transfer.physics import SIGMA_DEGREES, SIGMA_SPREAD, SLOPE_SPREAD
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 ROLES = Roles(stress="S")
@@ -38,8 +37,8 @@ def test_one_test_sets_the_level_and_leaves_slope_and_scatter_at_their_priors(so
     model = tuned(source, (frame, lives))
     assert model.life(frame, 0.5)[0] == pytest.approx(lives.time[0], rel=0.06)
     found, before = parameters(model), parameters(source)
-    priors = {"stress_exponent": stats.norm(0, SLOPE_SPREAD)}
-    priors["sigma"] = stats.t(SIGMA_DEGREES, 0, SIGMA_SPREAD)
+    # As docs/fine-tuning.md states them.
+    priors = {"stress_exponent": stats.norm(0, 0.6), "sigma": stats.t(3, 0, 0.5)}
     for name, prior in priors.items():
         ends = found[[f"{name}_low", name, f"{name}_high"]]
         wanted = before[name] * np.exp(prior.ppf([0.05, 0.5, 0.95]))
