@@ -58,7 +58,24 @@ def test_a_unit_is_inherited_with_its_own_column():
     wanted = source.finetune(ranges, transfer="shrink").predict(ranges)["b10_life"]
     for table in (amplitudes, ranges):
         np.testing.assert_allclose(tuned.predict(table)["b10_life"], wanted)
+    np.testing.assert_allclose(tuned.predict(ranges, stress="s")["b10_life"], wanted)
     assert tuned.finetune(amplitudes, transfer="shrink").metrics["failures"] == 2
+    named_again = tuned.finetune(amplitudes, transfer="shrink", event="failed")
+    assert "failure_value_not_inherited" in {found.code for found in named_again.warnings}
+
+
+def test_a_tensile_strength_given_as_a_number_keeps_its_unit():
+    model = fit(stress_unit="MPa", tensile_strength=600)
+    in_ksi = grade(rows=3).assign(S=lambda rows: rows["S"] / 6.894757293168)
+    assert not model.predict(in_ksi, stress_unit="ksi")["warning"].str.contains("tensile").any()
+
+
+def test_an_event_column_replaces_an_inherited_limit():
+    tests = grade().drop(columns="failed")
+    source = grainlife.fit(tests, time="N", stress="S", model="lognormal", run_out_at=2e6)
+    assert (
+        source.finetune(grade(rows=3), transfer="shrink", event="failed").metrics["failures"] == 3
+    )
 
 
 def test_few_draws_do_not_silence_the_warnings_of_a_fine_tune():

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import grainlife
+from grainlife.fatigue import design_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 RELEASED = Path(__file__).with_name("released")
@@ -52,25 +53,31 @@ def test_a_checkpoint_gives_its_released_results_also_when_saved_again(folder, t
     assert_as_released(again.predict(rows), folder / "predictions.csv", 1e-5)
 
 
-WRONG_SERIES = pytest.mark.xfail(
-    strict=True, reason="after source_only, Model.design() is that of a source series"
-)
-
-
 @pytest.mark.parametrize(
     "file",
-    [
-        pytest.param(file, marks=[WRONG_SERIES] if "source_only" in file.parent.name else [])
-        for file in sorted(RELEASED.glob("*/*/design.csv"))
-    ],
+    sorted(RELEASED.glob("*/*/design.csv")),
     ids=lambda file: f"{file.parents[1].name} {file.parent.name}",
 )
 def test_a_checkpoint_gives_its_released_design_curves(file):
-    design = grainlife.load(file.with_name("model.ckpt")).design()
+    model = grainlife.load(file.with_name("model.ckpt"))
+    design = model.design()
+    if model.metrics.get("strategy") == "source_only":
+        # The checkpoint keeps no rows without lives, so only their series is known.
+        assert design["heat"].tolist() == ["new grade"]
+        rows = pd.read_csv(RELEASED / "tables/untested_grade.csv").assign(heat="new grade")
+        design = design_table(model.life_model, rows)
     # The command lists series in the table's order, which a checkpoint does not keep.
     if "heat" in design:
         design = design.sort_values("heat", ignore_index=True)
     assert_as_released(design, file, STRENGTH_TOLERANCE)
+
+
+def test_a_checkpoint_of_format_2_knows_the_conditions_of_each_series():
+    stored = grainlife.load(RELEASED / "af87c24/sn_curve_series/model.ckpt").checkpoint
+    tests = stored.source.frame.groupby("heat")
+    for name in ("R", "MPa"):
+        wanted = tests[name].agg(["min", "max"]).loc[stored.model.strata]
+        assert stored.model.tested.ranges[name][:-1].tolist() == wanted.to_numpy().tolist()
 
 
 @EACH_CHECKPOINT

@@ -60,7 +60,7 @@ class Model:
 
     @property
     def life_model(self) -> LifeModel:
-        """The model beneath, which takes covariates and image features as numbers."""
+        """The model beneath, which takes numbers, in the names and units of the first table."""
         return self.checkpoint.model
 
     @property

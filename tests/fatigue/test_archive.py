@@ -8,6 +8,7 @@ from grainlife.fatigue import SNCurve
 from grainlife.fatigue.summary import population_table
 from grainlife.problems import collected
 from grainlife.survival import Lives, Roles
+from grainlife.survival.strength import strengths
 from grainlife.transfer import Transfer
 
 pytestmark = pytest.mark.filterwarnings("ignore::grainlife.GrainlifeWarning")
@@ -44,7 +45,10 @@ def exponent_of(model, rows):
 
 
 def test_the_population_and_the_effect_of_a_covariate_are_learnt(source):
-    soft, hard = (source.specimens(grade([1], x))[0].strength(np.array([1e5]), 0.5) for x in (0, 1))
+    soft, hard = (
+        strengths(source, grade([300], x), np.array([1e5]), {"median": 0.5}, 0.9).iloc[0, 0]
+        for x in (0, 1)
+    )
     assert np.log10(soft) == pytest.approx(2.4, abs=0.015)
     assert np.log10(hard / soft) == pytest.approx(PER_HARDNESS, abs=0.012)
     strength, exponent, scatter = population_table(source.curves, 0.9).iloc[:3].itertuples()

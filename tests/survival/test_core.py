@@ -15,6 +15,7 @@ from grainlife.fatigue import SNCurve, StressLifeLaw
 from grainlife.survival import Auto, CoxLinear, LifeModel, Lives, Lognormal, Roles
 from grainlife.survival.roots import find_roots
 from grainlife.survival.strength import strengths
+from grainlife.transfer import Transfer
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 ROLES = Roles(stress="S")
@@ -84,6 +85,25 @@ def test_a_law_under_a_wide_prior_has_the_bounds_of_least_squares():
     assert np.log(np.ravel(found)) == pytest.approx(wanted, abs=0.04)
 
 
+def test_fine_tuning_moves_the_fatigue_limit_of_a_law():
+    class Stromeyer(StressLifeLaw):
+        def prior(self, stress, lives):
+            return {"level": (12.0, 3.0), "log_limit": (np.log(0.7 * stress.min()), 0.3)}
+
+        def log_life(self, stress, level, log_limit):
+            return level - 2 * np.log(np.maximum(stress / np.exp(log_limit) - 1, 0))
+
+    def grade(limit, stresses):
+        stress = np.repeat(stresses, 3)
+        scatter = np.random.default_rng(0).lognormal(0, 0.2, len(stress))
+        return pd.DataFrame({"S": stress}), Lives(1e5 * (stress / limit - 1) ** -2.0 * scatter)
+
+    source = Stromeyer().fit(*grade(200, [400.0, 300, 250, 220]), roles=ROLES)
+    tuned = Transfer(strategy="shrink").fit(source, *grade(150, [400.0, 180]), validate=False)
+    low, high = tuned.model.life_bounds(pd.DataFrame({"S": [195.0]}), 0.5, 0.99)
+    assert high / 3 < low < 1e5 * (195 / 150 - 1) ** -2 < high
+
+
 def test_a_law_that_gives_nan_is_refused():
     class Broken(PowerLaw):
         def log_life(self, stress, level, exponent):
@@ -114,4 +134,7 @@ def test_the_parts_and_names_of_earlier_releases_still_serve():
     as_cox = LifeModel(line.encoder, line.coefficients, None, line.baselines, line.draws)
     assert as_cox.life(FRAME, 0.1, draws=True) == pytest.approx(line.life(FRAME, 0.1, draws=True))
     assert not replace(line, draws=None).has_intervals
-    assert not replace(line, unbounded=True).bounded(FRAME).any()
+    blank = replace(line, unbounded=True)
+    assert not blank.bounded(FRAME).any() and replace(blank, unbounded=False).bounded(FRAME).all()
+    with pytest.raises(TypeError, match="Subclass Curves"):
+        type("Safer", (LifeModel,), {"life": lambda *_: 0})

@@ -17,12 +17,15 @@ from grainlife.survival.likelihoods.censored import CensoredLikelihood
 from grainlife.survival.lives import Lives
 from grainlife.survival.model import LifeModel
 from grainlife.survival.parametric.curves import LogLifeCurves
+from grainlife.survival.self_adapting import SelfAdaptingCurves
 from grainlife.survival.training import Training
 from grainlife.survival.training_rows import TrainingRows
 
 _LOG_SIGMA_PRIOR = (np.log(0.5), 1.2)
 _EFFECT_PRIOR = (0.0, 2.0)
 """On log life, for one standard deviation of a covariate."""
+_SHARE_OF_PRIOR = 0.5
+"""A new grade's parameters differ from its source's by this share of their prior's spread."""
 _DRAWS = 2000
 """At least. With fewer, the sampler may not reach the posterior from a wide prior."""
 _LONGEST_LOG_LIFE = 300.0
@@ -71,33 +74,47 @@ class StressLifeLaw(LifeEstimator):
     def fit_rows(
         self, rows: TrainingRows, rng: np.random.Generator, training: Training
     ) -> LifeModel:
-        name = self.stored_settings()["name"]
-        if not rows.roles.stress:
-            raise InputError(f"model={name} needs the column of stress. Set data.stress.")
-        own_prior = self.prior(rows.encoded.stress, rows.lives)
-        for parameter, (mean, sd) in own_prior.items():
-            check_number(f"The prior mean of {parameter}", mean)
-            check_number(f"The prior standard deviation of {parameter}", sd, 0, strict=True)
-        effects = [_EFFECT_PRIOR] * rows.encoded.without_stress.shape[1]
-        means, sds = np.array([*own_prior.values(), *effects, _LOG_SIGMA_PRIOR]).T
-        # The sampler works in standard units, as its numbers have only seven digits.
-        size = len(means)
-        prior = Mixture(np.ones((1, 1)), np.zeros((1, 1, size)), np.eye(size)[None, None])
-        unfitted = LawCurves(law=self, names=list(own_prior), draws=np.zeros((0, 0, size)))
-        count = _DRAWS if self.draws in (0, "auto") else max(int(self.draws), _DRAWS)
-        draws = []
-        for own in rows_by_code(rows.lives.strata).values():
-            likelihood = _Likelihood(unfitted, rows.encoded[own], rows.lives[own], means, sds)
-            draws.append(means + sds * sample(prior, likelihood, count, rng, effort=2)[0][0].T)
-        curves = replace(unfitted, draws=np.stack(draws))
-        typical = np.median(curves.best_fit().location_and_sigma(rows.encoded)[0])
-        curves = replace(curves, typical_log_life=float(typical))
-        facts = Facts(model=name, form=f"a {self.scatter} law of stress")
-        return LifeModel.of(rows, curves, facts, has_intervals=bool(self.draws), averaged=True)
+        return _fit_law(self, rows, int(self.draws) if self.draws != "auto" else _DRAWS, rng)
+
+
+def _fit_law(
+    law: StressLifeLaw,
+    rows: TrainingRows,
+    draws: int,
+    rng: np.random.Generator,
+    source: "LawCurves | None" = None,
+) -> LifeModel:
+    """Under the law's own prior or, for a new grade, under one that is centred on its `source`."""
+    name = law.stored_settings()["name"]
+    if not rows.roles.stress:
+        raise InputError(f"model={name} needs the column of stress. Set data.stress.")
+    own_prior = law.prior(rows.encoded.stress, rows.lives)
+    for parameter, (mean, sd) in own_prior.items():
+        check_number(f"The prior mean of {parameter}", mean)
+        check_number(f"The prior standard deviation of {parameter}", sd, 0, strict=True)
+    effects = [_EFFECT_PRIOR] * rows.encoded.without_stress.shape[1]
+    means, sds = np.array([*own_prior.values(), *effects, _LOG_SIGMA_PRIOR]).T
+    if source:
+        of_all_series = source.draws.reshape(-1, len(means))
+        means = np.median(of_all_series, axis=0)
+        sds = np.hypot(_SHARE_OF_PRIOR * sds, of_all_series.std(axis=0))
+    # The sampler works in standard units, as its numbers have only seven digits.
+    size = len(means)
+    prior = Mixture(np.ones((1, 1)), np.zeros((1, 1, size)), np.eye(size)[None, None])
+    unfitted, drawn = LawCurves(law=law, names=list(own_prior), draws=np.zeros((0, 0, size))), []
+    for own in rows_by_code(rows.lives.strata).values():
+        likelihood = _Likelihood(unfitted, rows.encoded[own], rows.lives[own], means, sds)
+        standard = sample(prior, likelihood, max(draws, _DRAWS), rng, effort=2)[0][0]
+        drawn.append(means + sds * standard.T)
+    curves = replace(unfitted, draws=np.stack(drawn))
+    typical = np.median(curves.best_fit().location_and_sigma(rows.encoded)[0])
+    curves = replace(curves, typical_log_life=float(typical))
+    facts = Facts(model=name, form=f"a {law.scatter} law of stress")
+    return LifeModel.of(rows, curves, facts, has_intervals=bool(draws), averaged=True)
 
 
 @dataclass(frozen=True, kw_only=True)
-class LawCurves(LogLifeCurves):
+class LawCurves(LogLifeCurves, SelfAdaptingCurves):
     """The draws of a `StressLifeLaw`.
 
     Args:
@@ -142,6 +159,12 @@ class LawCurves(LogLifeCurves):
             )
         effects = draws[:, formula:-1] @ rows.without_stress.T
         return log_life.clip(-_LONGEST_LOG_LIFE, _LONGEST_LOG_LIFE) + effects
+
+    def adapt(
+        self, strategy: str, rows: TrainingRows, draws: int, rng: np.random.Generator
+    ) -> LifeModel:
+        """No parameter is known to be the level alone, so "level" is the same as "shrink"."""
+        return _fit_law(self.law, rows, draws, rng, None if strategy == "target_only" else self)
 
     def best_fit(self) -> Self:
         return replace(self, draws=np.median(self.draws, axis=1, keepdims=True), shifts=0.0)

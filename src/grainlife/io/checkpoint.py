@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from grainlife.covariates.load_scale import LoadUnits
 from grainlife.io.settings import package_versions
 from grainlife.io.stored import format_1, format_2, format_3
 from grainlife.io.stored.records import Record, parsed, transformed
@@ -88,6 +89,8 @@ class Checkpoint:
 
 def save_checkpoint(path: str | Path, checkpoint: Checkpoint) -> None:
     """Write `checkpoint` to `path`, whole or not at all."""
+    if checkpoint.model.load_units != LoadUnits():
+        raise ValueError("A model is stored in its own units. Those of a table go in `data`.")
     header = {"format_version": FORMAT_VERSION, "versions": package_versions()}
     stored = format_3.stored_fields(_with_storable_source(checkpoint), format_3.CHECKPOINT)
     partial = Path(f"{path}.part")

@@ -41,7 +41,7 @@ _ROW_WARNINGS = {
     "extrapolated": "are extrapolated beyond the longest test",
     "reliability_blank": "have a blank reliability, at a time past the last test",
     "not_reached": "have a blank life, as the curve does not fall that far within the tests "
-    "(model=weibull extrapolates)",
+    "(unlike a Cox model, model=weibull extrapolates)",
 }
 
 
@@ -168,8 +168,9 @@ def reliability_draws(
 ) -> np.ndarray:
     """Shape (draws, rows, times); NaN where the model cannot say. Draw k is always one model."""
     checkpoint = with_columns(checkpoint)
-    specimens = read_for_prediction(checkpoint, table, DataSpec(), monitor).specimens
-    for row, notes in checkpoint.model.row_notes(specimens.frame).items():
+    reading = read_for_prediction(checkpoint, table, DataSpec(), monitor)
+    model, specimens = checkpoint.model.for_loads_in(reading.spec.load_units), reading.specimens
+    for row, notes in model.row_notes(model.load_scale.to_table(specimens.frame)).items():
         for note in notes:
             warn(f"{table.place(row)}: {note.text}.", code=note.code)
     for row, text in enumerate(specimens.image_warnings):

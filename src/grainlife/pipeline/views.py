@@ -7,6 +7,7 @@ import pandas as pd
 from grainlife.fatigue.knee_curves import KneeCurves
 from grainlife.fatigue.summary import design_table
 from grainlife.io.checkpoint import Checkpoint
+from grainlife.pipeline.conditions import NEW_GRADE
 from grainlife.pipeline.prediction import PredictedTable, with_options
 from grainlife.pipeline.settings import OutputOptions
 from grainlife.problems import InputError
@@ -14,6 +15,7 @@ from grainlife.survival import LifeModel
 from grainlife.survival.strength import strength_table
 from grainlife.survival.summaries import typical_rows
 from grainlife.survival.training_rows import LifeTests
+from grainlife.transfer.strategies import NEED_LIVES
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,8 @@ def stored_view(checkpoint: Checkpoint) -> View:
     model = checkpoint.model.for_loads_in(spec.load_units)
     tests = _in_units_of(model, _stored_tests(checkpoint))
     frame = tests.frame if tests else model.typical()
+    if tests is None and model.roles.series and model.strategy not in (None, *NEED_LIVES):
+        frame[model.roles.series] = NEW_GRADE  # the model's own series are still the source's
     return View(
         model, frame, typical_rows(model, frame), tests, checkpoint.life_unit, checkpoint.level
     )

@@ -84,7 +84,8 @@ def what_was_read(job: Target, reading: TableData) -> None:
             facts["Groups, kept whole in every split"] = lives.groups
         if tested.held_out.any():
             facts["Test rows, never trained on"] = lives[tested.held_out].specimens
-    facts["Covariates"] = listed([*reading.roles.physical, *reading.plain_covariates], 60) or "none"
+    physical = [roles[role] for role in ("stress", "temperature") if role in roles]
+    facts["Covariates"] = listed([*physical, *reading.plain_covariates], 60) or "none"
     if specimens.image_columns:
         facts["From the micrographs"] = listed(specimens.image_columns, 15)
     facts["Column roles"] = ", ".join(f"{role}: {name}" for role, name in roles.items())

@@ -126,14 +126,15 @@ def renamed_arguments(**new_names: str) -> Callable[[Function], Function]:
                 keywords[new_names[old]] = keywords.pop(old)
             return function(*arguments, **keywords)
 
-        signature = inspect.signature(function)
-        aliases = [
-            inspect.Parameter(old, inspect.Parameter.KEYWORD_ONLY, default=None)
-            for old in new_names
-        ]
-        call.__signature__ = signature.replace(  # type: ignore[attr-defined]
-            parameters=[*signature.parameters.values(), *aliases]
-        )
+        signature, parameters, optional = inspect.signature(function), [], False
+        for one in signature.parameters.values():
+            # A call by the old name leaves the new one out, so from there on none is required.
+            optional |= one.name in new_names.values()
+            parameters.append(
+                one.replace(default=None) if optional and one.default is one.empty else one
+            )
+        parameters += [inspect.Parameter(old, one.KEYWORD_ONLY, default=None) for old in new_names]
+        call.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
         return cast(Function, call)
 
     return decorate

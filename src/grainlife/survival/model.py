@@ -26,6 +26,8 @@ from grainlife.survival.tested import TestedConditions
 from grainlife.survival.training_rows import TrainingRows
 
 _ROWS_AT_ONCE = 2000
+_MADE_FROM_CURVES = {"risk", "life", "_life", "reliability", "cumulative_hazard", "scores"}
+_MADE_FROM_CURVES |= {"life_bounds", "hazard_bounds", "horizon", "row_notes"}
 
 
 class InputMap(Protocol):
@@ -112,8 +114,8 @@ class LifeModel:
         strategy: str | None = None,
         input_map: InputMap | None = None,
         load_units: LoadUnits | None = None,
-        unbounded: bool = False,
-        alignment: InputMap | None = None,
+        unbounded: Any = NOT_GIVEN,
+        alignment: Any = NOT_GIVEN,
     ) -> None:
         curves = curves_with_parts(
             curves, coefficients=coefficients, ensemble=ensemble, baselines=baselines, draws=draws
@@ -130,11 +132,19 @@ class LifeModel:
             has_intervals=has_intervals if draws is NOT_GIVEN else draws is not None,
             averaged=averaged,
             rival=rival,
-            intervals_unavailable=intervals_unavailable or unbounded,
+            intervals_unavailable=intervals_unavailable if unbounded is NOT_GIVEN else unbounded,
             strategy=strategy,
-            input_map=alignment or input_map,
+            input_map=input_map if alignment is NOT_GIVEN else alignment,
             load_units=load_units or LoadUnits(),
         )
+
+    def __init_subclass__(cls) -> None:
+        # Tables are made from the curves, so they would ignore such an override without a sign.
+        if overridden := vars(cls).keys() & _MADE_FROM_CURVES:
+            raise TypeError(
+                f"{cls.__name__} overrides LifeModel.{min(overridden)}. Subclass Curves instead, "
+                "and give it as LifeModel(curves=...): see docs/adding-a-model.md."
+            )
 
     @classmethod
     def of(cls, rows: TrainingRows, curves: Curves, facts: Facts, **options: Any) -> "LifeModel":
@@ -254,7 +264,7 @@ class LifeModel:
         return replace(self, input_map=alignment, rival=rival)
 
     def for_loads_in(self, units: LoadUnits) -> Self:
-        """This model for rows that state their loads in `units`. So do its strengths and notes."""
+        # For the answers to one table. Its strengths and notes are in these units too.
         if units == self.load_units:
             return self
         rival = self.rival.for_loads_in(units) if self.rival else None

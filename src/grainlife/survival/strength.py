@@ -56,7 +56,7 @@ def strengths(
         level: of the intervals.
         reach: strengths are sought within this factor of the typical stress.
     """
-    points = 49 if len(typical) <= 20 else 13
+    points = 97 if len(typical) <= 4 else 49 if len(typical) <= 20 else 13
     # Densest near the tests, where strengths mostly lie.
     offsets = np.log(reach) * np.sinh(np.linspace(-3, 3, points)) / np.sinh(3)
     grid = np.log(typical[model.roles.stress].to_numpy(dtype=float))[:, None] + offsets

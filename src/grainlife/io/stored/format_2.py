@@ -3,11 +3,12 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from grainlife.covariates.columns import level_codes
 from grainlife.io.stored.records import Record
 
-_DESCRIPTORS = ("load_ratio", "tensile_strength")
-_CONDITIONS = ("stress", "temperature", *_DESCRIPTORS)
+_CONDITIONS = ("stress", "temperature", "load_ratio", "tensile_strength")
 Parts = dict[str, Any]
 
 
@@ -103,19 +104,28 @@ _PARTS = {
 }
 
 
+def _ranges(values: np.ndarray, labels: list[str] | None, strata: list[str]) -> np.ndarray:
+    """The least and greatest value in each stratum, and then in all."""
+    codes = level_codes(pd.Series(labels), strata) if labels else np.zeros(len(values), dtype=int)
+    extremes = pd.Series(values).groupby(codes).agg(["min", "max"]).reindex(range(len(strata) or 1))
+    return np.vstack([extremes, [extremes["min"].min(), extremes["max"].max()]])
+
+
 def _checkpoint(checkpoint: Record) -> Record:
     """Complete the model and the source's settings from the checkpoint's other parts."""
     model, source = checkpoint["model"], checkpoint.fields.get("source")
-    # The encoder left out a load ratio or strength that all tests shared.
+    # The encoder has only the ranges of all series, and none for a load ratio that they shared.
     learnt_anew = model["strategy"] in ("shrink", "level", "target_only")
     tests = checkpoint.fields.get("new_tests") if learnt_anew else source
     columns, ranges = tests["frame"]["columns"] if tests else {}, model["tested"]["ranges"]
-    for role in _DESCRIPTORS:
+    for role in _CONDITIONS:
         name = model["roles"].fields.get(role)
-        values = columns.get(name, checkpoint["data"].get(role))
-        if name and name not in ranges and isinstance(values, np.ndarray | int | float):
-            span = [np.fmin.reduce(np.ravel(values)), np.fmax.reduce(np.ravel(values))]
-            ranges[name] = np.tile(span, (len(model["tested"]["last_time"]), 1)).astype(float)
+        if name in columns:
+            labels = columns.get(model["strata_column"]) if model["strata"] else None
+            ranges[name] = _ranges(columns[name], labels, model["strata"])
+        elif name and name not in ranges and isinstance(checkpoint["data"].get(role), int | float):
+            shape = (len(model["tested"]["last_time"]), 2)
+            ranges[name] = np.full(shape, float(checkpoint["data"][role]))
     # A prior was named by its file, which may be gone.
     knee = model["curves"].name == "knee_curves"
     if knee and source and source["settings"].get("prior") not in ("learnt", "weak", None):

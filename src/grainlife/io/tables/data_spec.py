@@ -8,8 +8,10 @@ from typing import Any
 import pandas as pd
 
 from grainlife.covariates.load_scale import LoadUnits
-from grainlife.covariates.roles import DESCRIPTORS
+from grainlife.covariates.roles import DESCRIPTORS, MPA_PER_UNIT
+from grainlife.io.tables.cells import name_key
 from grainlife.io.tables.table import Table, as_list, table_from, table_of_frame
+from grainlife.problems import warn
 
 COLUMN_ROLES = (
     "time", "event", "entry", "weight", "strata", "group", "id", "split",
@@ -127,7 +129,11 @@ class DataSpec:
                 one for one in earlier[: 1 if role == "series" else None] if role in one.columns
             ]
             if role in self.columns:
-                matching = [one for one in described if one.columns[role] == self.columns[role]]
+                matching = [
+                    one
+                    for one in described
+                    if name_key(one.columns[role]) == name_key(self.columns[role])
+                ]
             else:
                 matching = [one for one in described if has(one.columns[role])]
             source = (matching or described or earlier)[0]
@@ -136,6 +142,15 @@ class DataSpec:
                 columns[role] = source.columns[role]
             if role != "event" or not self.decides(role):
                 settings |= {key: getattr(source, key) for key in _SETTINGS_OF_COLUMN.get(role, ())}
+            elif matching and source.failure_value is not None and self.failure_value is None:
+                warn(
+                    f"The checkpoint took {source.failure_value!r} in {columns[role]!r} as a "
+                    "failure. As data.event was given again, that is not inherited. If it still "
+                    "holds, set data.failure_value.",
+                    code="failure_value_not_inherited",
+                )
+        if self.states("event") and not latest.states("event"):
+            del settings["run_out_at"]  # the column now says which tests ran out
         if latest.covariates and all(map(has, latest.covariates)):
             settings["covariates"] = latest.covariates
         unsaid: dict[str, Any] = {
@@ -143,4 +158,12 @@ class DataSpec:
             for key, value in settings.items()
             if getattr(self, key) is None and key not in self.switched_off
         }
-        return replace(self, columns=columns, numbers=numbers, **unsaid)
+        spec = replace(self, columns=columns, numbers=numbers, **unsaid)
+        # A strength is in the unit of the stress, which may not be the one it was stated in.
+        units = [
+            MPA_PER_UNIT.get(one.stress_unit or earlier[-1].stress_unit or "", 1.0)
+            for one in (latest, spec)
+        ]
+        if "tensile_strength" in numbers and not self.states("tensile_strength"):
+            numbers["tensile_strength"] *= units[0] / units[1]
+        return spec
