@@ -317,7 +317,7 @@ def test_late_entrants_give_finite_lives_and_a_warning():
         rng = np.random.default_rng(seed)
         life, entry = 1000 * rng.weibull(2, 400), rng.uniform(500, 1500, 400)
         seen = np.flatnonzero(life > entry)[:30]
-        with pytest.warns(GrainlifeWarning, match="No specimen was watched before"):
+        with pytest.warns(GrainlifeWarning, match="No specimen was observed before"):
             model = Auto().fit(alone(30), Lives(life[seen], entry=entry[seen]))
         found = model.predict(alone(1)).iloc[0]
         assert 20 < found["b10_life"] < 1000
