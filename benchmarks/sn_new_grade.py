@@ -30,7 +30,7 @@ def placed(tests):
         model = archives[series]
         if len(known):
             lives, rng = Lives(known["cycles"], known["failed"]), np.random.default_rng(0)
-            adapter = FromLives(model, None)
+            adapter = FromLives(model, None, model.roles)
             model = adapter.fit("shrink", known[COLUMNS], lives, 0, rng, checks=False)
         return failure_probability(model, later[COLUMNS], cycles)
 

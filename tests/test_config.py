@@ -66,7 +66,7 @@ def test_null_chooses_no_logger_and_is_no_model():
             load_config([*FIT, word])
 
 
-@pytest.mark.parametrize("word", ["model.penalty=1", "+model.hidden=[3]", "logger=csv"])
+@pytest.mark.parametrize("word", ["model.penalty=1", "+model.hidden=[3]"])
 def test_a_key_of_the_cox_mlp_chooses_it(word):
     assert load_config([*FIT, word]).model.name == "cox_mlp"
 

@@ -11,6 +11,7 @@ from scipy import integrate, optimize, stats
 from grainlife import GrainlifeWarning, InputError
 from grainlife.covariates.roles import BOLTZMANN_EV, Block
 from grainlife.survival import Auto, CoxLinear, Lives, Lognormal, Roles, Weibull
+from grainlife.survival.combinations import Combinations
 from grainlife.survival.distributions import DISTRIBUTIONS
 from grainlife.survival.likelihoods.location_scale import LognormalFamily, WeibullFamily
 from grainlife.survival.parametric.regression import Regression
@@ -249,7 +250,9 @@ def test_series_share_the_effects_of_other_covariates():
 def test_strength_inverts_life():
     frame, life = sn_tests([500, 400, 300], 3)
     model = Auto().fit(frame, Lives(life), roles=STRESS)
-    table = strength_table(model, model.typical(), [5e4, 5e5], 0.9, [1])
+    table = strength_table(
+        model, Combinations.of(model.typical(), model.roles, None), [5e4, 5e5], 0.9, [1]
+    )
     for stem in ("median", "b10", "b1"):
         for end in ("", "_low", "_high"):
             lives = model.predict(at(*table[f"{stem}_strength{end}"]), percents=[1])

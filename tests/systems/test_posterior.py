@@ -150,10 +150,10 @@ def test_system_tests_at_odds_with_the_components_warn():
         tests = counted(("a", 500, 25), ("b", 500, 25), ("system", 200, failures))
         model = ReliabilityModel(FaultTree({"system": Gate.parallel("a", "b")}), tests)
         with warnings.catch_warnings(record=True, action="always") as caught:
-            check_fit(model, model.fit().posterior)
+            check_fit(model, model.fit(check_fit=False).posterior)
         return " ".join(str(warning.message) for warning in caught)
 
-    assert "system failed 12 of 200" in messages(12)
+    assert "system (12 of 200 failed" in messages(12)
     assert not messages(1)
 
 

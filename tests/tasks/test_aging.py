@@ -12,6 +12,7 @@ SIX = (
 def test_the_preset(command):
     run = command("experiment=aging_system", "sampler.sweeps=800", "overlaps=[0.001,max]")
     assert run.metrics["max_r_hat"] < 1.01
+    assert "contradicts_tests" not in run.metrics["warning_codes"]
     assert run.metrics["priors"]["C2"]["max_overlap"] == pytest.approx(0.1)
     assert "C2" in run.metrics["prior_decides"] and "C4" not in run.metrics["prior_decides"]
     found = run.csv("reliability.csv").fillna("").set_index(["unit", "age"])

@@ -101,7 +101,8 @@ def test_series_and_temperature_are_kept_and_converted(command, table, sn_tests)
     run = command(*SN, table(rows), *words)
     energy = np.log(4) * 8.617333e-5 / (1 / 823.15 - 1 / 873.15)
     assert run.metrics["by_series"]["B"]["activation_energy_ev"] == pytest.approx(energy, rel=1e-3)
-    assert run.csv("strength.csv")["heat"].tolist() == ["A", "B"]
+    conditions = run.csv("strength.csv")[["heat", "C"]].to_numpy().tolist()
+    assert conditions == [["A", 550], ["A", 600], ["B", 550], ["B", 600]]
     predict, new = ("task=predict", f"checkpoint={run.out}/model.ckpt"), rows.iloc[[0, 30]]
     found = command(*predict, table(new.assign(C=823.15)), "data.temperature_unit=K")
     wanted = run.csv("predictions.csv")["b10_life"][[0, 30]]

@@ -36,6 +36,7 @@ def test_the_example_finds_its_truth_and_writes_everything(command):
     truth = {"current_a", "gap_mm", "shielding_gas"}
     assert set(run.metrics["order"][:3]) == truth <= set(run.metrics["selected"])
     assert len(run.metrics["order"]) == 100
+    assert "contradicts_tests" not in run.metrics["warning_codes"]
     assert "took 'pass' as a pass" in run.printed
     assert "have not mixed well" in run.printed
     by_prior = run.metrics["selected_by_prior"]

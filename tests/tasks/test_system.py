@@ -56,6 +56,7 @@ def test_failure_rates_and_priors_without_tests(command, refusal, files):
 
 def test_table_1_1_under_a_uniform_system_prior(command):
     run = command("experiment=series_system", "prior=negative_log_gamma", "sampler.sweeps=1000")
+    assert "contradicts_tests" not in run.metrics["warning_codes"]
     r = np.exp(-np.random.default_rng(0).gamma(1 / 3, size=(3, 200_000)))
     system = r.prod(axis=0)
     weights = system**10 * (1 - system) ** 2
@@ -114,6 +115,7 @@ def test_tests_replace_a_stated_value_and_a_strong_prior_is_flagged(command, fil
 
 def test_the_five_component_preset_finds_its_factors(command):
     run = command("experiment=five_components", *SHORT)
+    assert "contradicts_tests" not in run.metrics["warning_codes"]
     assert set(run.metrics["order"][:2]) == {"BE1.x2", "BE4.x6"} <= set(run.metrics["selected"])
     assert len(run.csv("selection.csv")) == 50 and "Simulated" in run.report
     assert not run.metrics["prior_decides"]

@@ -1,7 +1,7 @@
 """From pass/fail tests and candidate factors to the few factors that matter."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +11,7 @@ from scipy import special
 
 from grainlife.bayes.candidates import Candidates
 from grainlife.bayes.chains import diagnose, have_mixed, warn_if_unmixed
+from grainlife.bayes.fit_check import check_factors, values_of
 from grainlife.bayes.path import (
     CRITERIA,
     CrediblePath,
@@ -23,6 +24,7 @@ from grainlife.bayes.priors import PRIOR_KINDS, ShrinkagePrior, calibrated_prior
 from grainlife.bayes.refit import Tests, refit, refitted_log_likelihoods, separates
 from grainlife.bayes.shuffles import shuffle_p_value
 from grainlife.covariates.encoding import Encoder, as_frame
+from grainlife.covariates.pass_fail_check import Contradiction
 from grainlife.problems import Progress, check_choice, check_count, listed, notice, warn
 
 _FIRST_SWEEPS, _LONGER_SWEEPS = 5000, 15_000
@@ -47,6 +49,7 @@ class Selection:
         p_value: the share of shuffles of the results that the factors explain as well as the real
             ones.
         least_log_odds: of passing, among the tested rows, by the selected model alone.
+        contradictions: levels or bands of a column with too many or too few failures for the fit.
 
     >>> load = pd.DataFrame({"load": np.arange(40.0)})
     >>> found = select_factors(load, load["load"] + [9, -9] * 20 < 20, prior="normal", sweeps=500)
@@ -64,6 +67,7 @@ class Selection:
     candidates: Candidates
     p_value: float = math.nan
     least_log_odds: float = -math.inf
+    contradictions: Sequence[Contradiction] = ()
 
     @property
     def established(self) -> bool:
@@ -144,6 +148,11 @@ class Selection:
             found.setdefault(row, []).append(
                 "the selected model gives a far lower pass probability"
             )
+        columns = {column.name: column for column in self.candidates.encoder.columns}
+        for one in self.contradictions:
+            values = values_of(columns[one.group.subjects[0]], as_frame(factors))
+            for row in np.flatnonzero(one.group.covers(values)).tolist():
+                found.setdefault(row, []).append(one.row_warning)
         return ["; ".join(found.get(row, [])) for row in range(len(predicted))]
 
     def _selected_encoder(self) -> Encoder:
@@ -166,6 +175,7 @@ def select_factors(
     burn_in: int = 500,
     seed: int = 0,
     progress: Progress | None = None,
+    check_fit: bool = True,
 ) -> Selection:
     """Select factors of a logistic model by joint credible regions (Tian 2017, chapter 2).
 
@@ -182,6 +192,7 @@ def select_factors(
             if they have not mixed.
         seed: the same seed gives the same result.
         progress: called with the sweeps done and the sweeps in all.
+        check_fit: warn if the tests at some level or band of a column contradict the fit.
 
     >>> x = np.random.default_rng(0).standard_normal((100, 6))
     >>> passes = np.random.default_rng(1).logistic(size=100) < 3 * x[:, 2]
@@ -236,6 +247,9 @@ def select_factors(
         least_log_odds=float((design @ refitted).min()),
     )
     _check_selection(selection, tests, design, f"With prior={prior}")
+    if check_fit:
+        found = check_factors(candidates, posterior, as_frame(factors), passes, trials)
+        selection = replace(selection, contradictions=found)
     return selection
 
 

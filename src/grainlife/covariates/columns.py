@@ -25,7 +25,13 @@ def by_frequency(column: pd.Series) -> list[str]:
 
 def level_codes(column: pd.Series, levels: list[str]) -> np.ndarray:
     """Each row's place in `levels`, or -1 where it is blank or not among them."""
-    return pd.Index(label_keys(pd.Series(levels, dtype=object))).get_indexer(label_keys(column))
+    labels = pd.Series(levels, dtype=object)
+    codes = pd.Index(label_keys(labels)).get_indexer(label_keys(column))
+    if column.dtype.kind in "iuf" and (codes < 0).any():  # 1 and 1.0 are one label
+        numbers = pd.to_numeric(labels, errors="coerce").dropna().drop_duplicates()
+        places = np.append(numbers.index, -1)[pd.Index(numbers).get_indexer(column)]
+        codes = np.where(codes < 0, places, codes)
+    return codes
 
 
 def floats(column: pd.Series) -> np.ndarray:

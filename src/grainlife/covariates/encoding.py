@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
@@ -93,6 +94,25 @@ class Encoder:
         """Which columns of the matrix are stress or temperature, and so take no penalty."""
         marks = [isinstance(one, Stress | Temperature) for one in self.columns for _ in one.names]
         return np.array(marks, dtype=bool)
+
+    @property
+    def blocks(self) -> list[np.ndarray]:
+        """For each of `columns`, its positions in the matrix."""
+        ends = np.cumsum([0, *(len(column.names) for column in self.columns)])
+        return [np.arange(start, end) for start, end in pairwise(ends)]
+
+    def effect_structure(self) -> np.ndarray:
+        """A covariance of unit size for the effects of the matrix's columns.
+
+        It treats a category's levels alike, whichever is the reference. Any two differ by as much
+        as two equally common levels do, which lie two standard deviations apart.
+        """
+        structure = np.eye(len(self.names))
+        for own, column in zip(self.blocks, self.columns, strict=True):
+            if isinstance(column, Category):
+                scales = np.outer(self.scale[own], self.scale[own])
+                structure[np.ix_(own, own)] = 2 * (np.eye(len(own)) + 1) * scales
+        return structure
 
     def typical(self) -> pd.DataFrame:
         """One row, with each number at its training median and each category's commonest label."""

@@ -9,6 +9,7 @@ import numpy as np
 from grainlife.fatigue.knee_curves import CurveSettings, draw_count, fit_knee
 from grainlife.fatigue.prior import CurvePrior
 from grainlife.problems import InputError, check_number
+from grainlife.survival.category_rivals import with_category_rivals
 from grainlife.survival.estimators import LifeEstimator
 from grainlife.survival.model import LifeModel
 from grainlife.survival.training import Training
@@ -69,5 +70,9 @@ class SNCurve(LifeEstimator):
             raise InputError("model=sn_curve needs the column of stress. Set data.stress.")
         prior_name = self.prior if isinstance(self.prior, str) else "given"
         settings = CurveSettings(prior_name, float(self.survival), float(self.design_life))
-        model = fit_knee(self._curve_prior, rows, settings, draw_count(self.draws, rows), rng)
-        return replace(model, has_intervals=bool(self.draws))
+
+        def fit(tests: TrainingRows) -> LifeModel:
+            model = fit_knee(self._curve_prior, tests, settings, draw_count(self.draws, rows), rng)
+            return replace(model, has_intervals=bool(self.draws))
+
+        return with_category_rivals(fit(rows), rows, fit) if rows.checks else fit(rows)

@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from grainlife.fatigue.joint_posterior import MOST_EFFECTS, MOST_TESTS, EffectPrior, joint_posterior
+from grainlife.fatigue.knee_law import KneeLaw
 from grainlife.fatigue.mixture import Mixture
 from grainlife.fatigue.population import (
     LEAST_POOLED,
@@ -27,6 +29,8 @@ class Archive:
     prior: CurvePrior
     population: Population
     effects: Effects
+    shape_effects: list[Effects] | None = None
+    """On log exponent and on log scatter, where those were fitted."""
 
 
 @dataclass(frozen=True)
@@ -40,12 +44,25 @@ class DrawnCurves:
         centres: shape (series,).
         anchors: shape (series, covariates).
         effects: shape (draws, covariates).
+        shape_effects: likewise on log exponent and on log scatter, (2, draws, covariates).
     """
 
     parameters: np.ndarray
     centres: np.ndarray
     anchors: np.ndarray
     effects: np.ndarray
+    shape_effects: np.ndarray | None = None
+
+    def law(self, series: np.ndarray, covariates: np.ndarray) -> KneeLaw:
+        """Each row's curves, which broadcast to (rows, 1, draws)."""
+        distinct, places = np.unique(series, return_inverse=True)
+        law = KneeLaw.of(self.parameters[distinct].astype(float).transpose(1, 0, 2)[:, :, None])
+        # Rows of one series share their curves, and the work that depends on life alone.
+        law = law[places] if len(distinct) > 1 else law
+        if self.shape_effects is None:
+            return law
+        apart = covariates - self.anchors[series]
+        return law.reshaped(*((apart @ effects.T)[:, None] for effects in self.shape_effects))
 
     def origins(self, series: np.ndarray, covariates: np.ndarray) -> np.ndarray:
         """The log stress from which each row's is measured, shape (draws or 1, rows)."""
@@ -56,7 +73,9 @@ class DrawnCurves:
     def central(self) -> "DrawnCurves":
         """One curve for each series, at the median of each parameter."""
         parameters = np.median(self.parameters, axis=2, keepdims=True)
-        return replace(self, parameters=parameters, effects=self.effects.mean(axis=0)[None])
+        effects, shape = self.effects.mean(axis=0)[None], self.shape_effects
+        shape = None if shape is None else np.median(shape, axis=1, keepdims=True)
+        return replace(self, parameters=parameters, effects=effects, shape_effects=shape)
 
 
 @dataclass(frozen=True)
@@ -77,6 +96,7 @@ class SeriesFit:
 def fit_series(
     tests: SeriesTests,
     covariates: np.ndarray,
+    effect_prior: EffectPrior,
     features: np.ndarray,
     start: CurvePrior | Archive,
     count: int,
@@ -89,6 +109,7 @@ def fit_series(
     Args:
         tests: of all series.
         covariates: standardised, shape (tests, covariates).
+        effect_prior: of their effects.
         features: of each series, from `Descriptors.features`.
         start: a prior, or the archive in whose population these series are to be placed.
         count: of draws.
@@ -97,22 +118,32 @@ def fit_series(
     """
     source = start if isinstance(start, Archive) else None
     curve_prior = start.prior if isinstance(start, Archive) else start
-    general = curve_prior.mixture(features)
-    shifts = Shifts.start(tests, covariates, source.effects if source else None)
-    if covariates.shape[1]:
-        shifts = _converged_shifts(shifts, tests, covariates, general, curve_prior, source, rng)
+    general, known = curve_prior.mixture(features), effect_prior.for_scoring()
+    shifts, width = Shifts.start(tests, covariates, known), covariates.shape[1]
+    jointly = tests.count == 1 and 0 < width <= MOST_EFFECTS and len(covariates) <= MOST_TESTS
+    if width and not jointly:
+        shifts = _converged_shifts(shifts, tests, covariates, general, curve_prior, known, rng)
     shifted = tests.shifted(covariates @ shifts.effects.mean)
 
     prior: Mixture | PopulationPrior = general
+    if source and level_only:
+        prior = source.population.mean_shape(tests.count)
+    elif source:
+        variance = known.variance(shifts.anchors) if known else np.zeros(tests.count)
+        prior = source.population.prior(shifted.centres, general, variance)
+    pooled, shape_draws, shape_effects = not source and tests.count >= LEAST_POOLED, None, None
+    if jointly:
+        draws, drawn = joint_posterior(tests, covariates, prior, effect_prior, count, rng)
+        shifts = replace(shifts, effects=Effects.of(drawn[0]))
+        if drawn[1:].any():
+            shape_draws, shape_effects = drawn[1:], [Effects.of(one) for one in drawn[1:]]
+    else:
+        draws = posterior(
+            shifted, prior, _WORKING_DRAWS if pooled else count, rng, shifts.used
+        ).draws
     if source:
         population = source.population
-        prior = population.prior(shifted.centres, general, source.effects.variance(shifts.anchors))
-        prior = population.mean_shape(tests.count) if level_only else prior
-        draws = posterior(shifted, prior, count, rng, shifts.used).draws
     else:
-        pooled = tests.count >= LEAST_POOLED
-        first_count = _WORKING_DRAWS if pooled else count
-        draws = posterior(shifted, general, first_count, rng, shifts.used).draws
         shift_variance = shifts.effects.variance(shifts.anchors - shifts.anchors.mean(axis=0))
         population, from_others = learn_population(
             draws, shifted.centres, general, curve_prior, shift_variance
@@ -121,15 +152,17 @@ def fit_series(
             prior = from_others
             draws = posterior(shifted, prior, count, rng, shifts.used).draws
 
-    effects, centre = shifts.effects.draw(count, rng), population.mean[[STRENGTH]]
+    effects = drawn[0] if jointly else shifts.effects.draw(count, rng)
+    centre = population.mean[[STRENGTH]]
     untested = population.prior(centre, general[np.arange(1)], np.zeros(1)).draw_members(count, rng)
     curves = DrawnCurves(
         parameters=np.concatenate([shifts.drawn_with(draws, effects), untested]),
         centres=np.concatenate([tests.centres, centre]),
-        anchors=np.vstack([shifts.anchors, np.zeros((1, covariates.shape[1]))]),
+        anchors=np.vstack([shifts.anchors, np.zeros((1, width))]),
         effects=effects,
+        shape_effects=shape_draws,
     )
-    return SeriesFit(curves, Archive(curve_prior, population, shifts.effects), prior)
+    return SeriesFit(curves, Archive(curve_prior, population, shifts.effects, shape_effects), prior)
 
 
 def _converged_shifts(
@@ -138,7 +171,7 @@ def _converged_shifts(
     covariates: np.ndarray,
     general: Mixture,
     prior: CurvePrior,
-    source: Archive | None,
+    known: Effects | None,
     rng: np.random.Generator,
 ) -> Shifts:
     """Draw the curves and improve the effects in turn, until the curves would not change."""
@@ -152,7 +185,7 @@ def _converged_shifts(
             covariates,
             posterior(shifted, general, count, rng, before.used).draws,
             strength_variance=prior.within[STRENGTH, STRENGTH],
-            known=source.effects if source else None,
+            known=known,
         )
         moved = np.mean((within_series @ (shifts.effects.mean - before.effects.mean)) ** 2)
         if moved <= 0.05 * shifts.effects.variance(within_series).mean() + 1e-6:

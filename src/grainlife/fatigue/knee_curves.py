@@ -2,24 +2,27 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
+from grainlife.covariates.encoding import Encoder
 from grainlife.fatigue.checks import notice_unused_descriptors, series_notes, warn_of_groups
 from grainlife.fatigue.descriptors import Descriptors
 from grainlife.fatigue.e739 import E739Line
 from grainlife.fatigue.fitting import Archive, DrawnCurves, SeriesFit, fit_series
-from grainlife.fatigue.knee_law import LEVEL, LOG_SCATTER, KneeLaw
+from grainlife.fatigue.joint_posterior import EffectPrior
+from grainlife.fatigue.knee_law import LEVEL, LOG_SCATTER, PARAMETERS, KneeLaw
 from grainlife.fatigue.population import LEAST_POOLED, PopulationPrior
 from grainlife.fatigue.prior import CurvePrior
 from grainlife.fatigue.series import SeriesTests, log_cycles_of
 from grainlife.problems import RowNote
+from grainlife.survival.combinations import discrete_columns
 from grainlife.survival.curves import EncodedRows, RowSupport, rows_by_code
 from grainlife.survival.distributions import Distribution, Logistic, softplus
 from grainlife.survival.facts import Facts
 from grainlife.survival.model import LifeModel
-from grainlife.survival.self_adapting import SelfAdaptingCurves
+from grainlife.survival.self_adapting import WIDER_SCATTER, SelfAdaptingCurves
 from grainlife.survival.tested import TestedConditions
 from grainlife.survival.training_rows import TrainingRows
 
@@ -83,13 +86,15 @@ class KneeCurves(SelfAdaptingCurves):
     def unseen_series(self) -> str:
         return "the curve of an untested series like the others"
 
+    @property
+    def design_point(self) -> tuple[float, float]:
+        return self.settings.design_life, 1 - self.settings.survival
+
     def _law_and_stress(self, rows: EncodedRows) -> tuple[KneeLaw, np.ndarray]:
         """Both broadcast to (rows, 1, draws). The stress is the law's centred logarithm."""
-        series, places = np.unique(rows.series, return_inverse=True)
-        law = KneeLaw.of(self.drawn.parameters[series].astype(float).transpose(1, 0, 2)[:, :, None])
-        origins = self.drawn.origins(rows.series, rows.without_stress)
-        # Rows of one series share their curves, and the work that depends on life alone.
-        return law[places] if len(series) > 1 else law, (np.log10(rows.stress) - origins).T[:, None]
+        covariates = rows.without_stress
+        stress = np.log10(rows.stress) - self.drawn.origins(rows.series, covariates)
+        return self.drawn.law(rows.series, covariates), stress.T[:, None]
 
     def cumulative_hazard(self, rows: EncodedRows, times: np.ndarray) -> np.ndarray:
         law, stress = self._law_and_stress(rows)
@@ -130,15 +135,34 @@ class KneeCurves(SelfAdaptingCurves):
             yield from ((row, note) for note in self.notes[rows.series[row]])
 
     def adapt(
-        self, strategy: str, rows: TrainingRows, draws: int, rng: np.random.Generator
+        self,
+        strategy: str,
+        source: Encoder,
+        rows: TrainingRows,
+        draws: int,
+        rng: np.random.Generator,
     ) -> LifeModel:
         """The population and effects are the prior of "shrink", and "level" keeps its mean shape.
 
         "target_only" takes only the prior that these curves began with.
         """
-        start = self.archive.prior if strategy == "target_only" else self.archive
-        count = max(draws, draw_count("auto" if rows.checks else 0, rows))
-        return fit_knee(start, rows, self.settings, count, rng, level_only=strategy == "level")
+        count, archive = max(draws, draw_count("auto" if rows.checks else 0, rows)), self.archive
+        if strategy == "target_only":
+            return fit_knee(archive.prior, rows, self.settings, count, rng)
+        known = [archive.effects, *(archive.shape_effects or [])]
+        options: dict[str, Any] = {
+            "effect_prior": EffectPrior.of(rows.encoder, rows.roles, source, known)
+        }
+        options["level_only"] = strategy == "level"
+        model = fit_knee(archive, rows, self.settings, count, rng, **options)
+        if not rows.checks:
+            return model
+        mean = (
+            archive.population.mean + np.log(WIDER_SCATTER) * np.eye(len(PARAMETERS))[LOG_SCATTER]
+        )
+        wider = replace(archive, population=replace(archive.population, mean=mean))
+        unchecked = replace(rows, checks=False)
+        return model.covering(fit_knee(wider, unchecked, self.settings, count, rng, **options))
 
 
 def fit_knee(
@@ -148,13 +172,17 @@ def fit_knee(
     count: int,
     rng: np.random.Generator,
     *,
+    effect_prior: EffectPrior | None = None,
     level_only: bool = False,
 ) -> LifeModel:
-    """From a prior, or within an archive's population, whose encoder `rows` must then have."""
+    """From a prior, or within an archive's population, which then needs its `effect_prior`."""
     stress, covariates, lives = rows.encoded.stress, rows.encoded.without_stress, rows.lives
     tests = SeriesTests.of(stress, lives)
     features = Descriptors.of(rows.frame, tests, rows.roles).features()
-    fit = fit_series(tests, covariates, features, start, count, rng, level_only=level_only)
+    effect_prior = effect_prior or EffectPrior.of(rows.encoder, rows.roles)
+    fit = fit_series(
+        tests, covariates, effect_prior, features, start, count, rng, level_only=level_only
+    )
     pooled, weak = isinstance(fit.prior, PopulationPrior), settings.prior == "weak"
     notes: list[list[RowNote]] = [[] for _ in range(tests.count)]
     if rows.checks:
@@ -162,19 +190,30 @@ def fit_knee(
             notice_unused_descriptors(rows.roles, features)
         warn_of_groups(lives)
         notes = series_notes(tests.shifted(covariates @ fit.archive.effects.mean), fit, rows.labels)
-    exact = lives.event & ~lives.inspected
-    failures = (own[exact[own]] for own in rows_by_code(tests.series).values())
     curves = KneeCurves(
         drawn=fit.curves,
         before=_before(fit, rng) if pooled or not (weak or level_only) else None,
         archive=fit.archive,
-        e739_lines=[E739Line.fit(stress[k], lives.time[k], lives.weight[k]) for k in failures],
+        e739_lines=_e739_lines(rows),
         notes=notes,
         pooled=pooled,
         settings=settings,
     )
     facts = Facts(model="sn_curve", form=_form(start, settings, pooled), prior=settings.prior)
     return LifeModel.of(rows, curves, facts, averaged=True)
+
+
+def _e739_lines(rows: TrainingRows) -> list[E739Line | None]:
+    """One line through several categories or load ratios would hold for none of them."""
+    lives, stress = rows.lives, rows.encoded.stress
+    with_effect = {column.name for column in rows.encoder.columns if not column.constant}
+    keys = [name for name in discrete_columns(rows.frame, rows.roles) if name in with_effect]
+    mixed = (rows.frame[keys].groupby(lives.strata).nunique() > 1).any(axis=1)
+    exact, lines = lives.event & ~lives.inspected, []
+    for code, own in rows_by_code(lives.strata).items():
+        own = own[exact[own] & (not mixed[code])]
+        lines.append(E739Line.fit(stress[own], lives.time[own], lives.weight[own]))
+    return lines
 
 
 def _form(start: CurvePrior | Archive, settings: CurveSettings, pooled: bool) -> str:

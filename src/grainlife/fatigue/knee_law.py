@@ -9,7 +9,7 @@ strength is thus a fixed factor off the median curve, so its life scatters more 
 flat. As `bend` rises and the exponent is positive, life never rises with stress.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import logit
@@ -59,8 +59,15 @@ class KneeLaw:
             tail=logistic(parameters[LOGIT_TAIL].clip(-8, 12)),
         )
 
-    def __getitem__(self, places: np.ndarray) -> "KneeLaw":
+    def __getitem__(self, places: np.ndarray | tuple[int, int]) -> "KneeLaw":
         return KneeLaw(*(values[places] for values in vars(self).values()))
+
+    def reshaped(self, log_exponent: np.ndarray, log_scatter: np.ndarray) -> "KneeLaw":
+        """With these changes, for a specimen of other covariates."""
+        factors = (np.exp(change.clip(-3, 3)) for change in (log_exponent, log_scatter))
+        return replace(
+            self, exponent=self.exponent * next(factors), scatter=self.scatter * next(factors)
+        )
 
     def bend(self, log_cycles: np.ndarray) -> np.ndarray:
         past = log_cycles - self.knee

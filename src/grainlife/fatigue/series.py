@@ -131,6 +131,14 @@ class Likelihood:
     log_entry: np.ndarray
     used: np.ndarray
 
+    @classmethod
+    def of_one_series(cls, tests: SeriesTests) -> "Likelihood":
+        """With its tests in their own order."""
+        arrays = {one.name: getattr(tests, one.name) for one in fields(cls) if one.name != "used"}
+        arrays["log_stress"] = tests.centred
+        shaped = {name: x.astype(np.float32)[None, :, None] for name, x in arrays.items()}
+        return cls(**shaped, used=np.zeros(1))
+
     def __getitem__(self, series: np.ndarray) -> "Likelihood":
         return Likelihood(**{one.name: getattr(self, one.name)[series] for one in fields(self)})
 
@@ -142,10 +150,10 @@ class Likelihood:
         step = max(2 * _CELLS_AT_ONCE // total.size, 1)
         for start in range(0, self.weight.shape[1], step):
             tests = np.s_[:, start : start + step]
-            total += (self.weight[tests].transpose(0, 2, 1) @ self._terms(curves, tests))[:, 0]
+            total += (self.weight[tests].transpose(0, 2, 1) @ self.terms(curves, tests))[:, 0]
         return total
 
-    def _terms(self, curves: KneeLaw, tests: tuple[slice, slice]) -> np.ndarray:
+    def terms(self, curves: KneeLaw, tests: tuple[slice, slice]) -> np.ndarray:
         stress, cycles = self.log_stress[tests], self.log_cycles[tests]
         odds = curves.log_odds(stress, cycles)
         hazard = softplus(odds)

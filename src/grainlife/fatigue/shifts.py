@@ -13,7 +13,7 @@ from grainlife.fatigue.knee_law import LOG_EXPONENT, KneeLaw, logistic
 from grainlife.fatigue.population import PRIOR_SERIES, STRENGTH, reference_life, traits_of
 from grainlife.fatigue.series import SeriesTests
 
-_EFFECT_SIZES = np.geomspace(0.005, 0.3, 12)
+EFFECT_SIZES = np.geomspace(0.005, 0.3, 12)
 """Equally likely spreads of the effects, in decades of strength for one sd of a covariate."""
 _LOG_EXPONENT_SPREAD = 0.5
 _DRAWS_USED = 200
@@ -27,6 +27,15 @@ class Effects:
 
     mean: np.ndarray
     covariance: np.ndarray
+
+    @classmethod
+    def of(cls, draws: np.ndarray) -> "Effects":
+        """From draws of shape (count, covariates)."""
+        centred = draws - draws.mean(axis=0)
+        return cls(draws.mean(axis=0), centred.T @ centred / len(draws))
+
+    def __getitem__(self, kept: np.ndarray) -> "Effects":
+        return Effects(self.mean[kept], self.covariance[np.ix_(kept, kept)])
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Shape (count, covariates)."""
@@ -58,7 +67,8 @@ class Shifts:
     @classmethod
     def start(cls, tests: SeriesTests, covariates: np.ndarray, known: Effects | None) -> "Shifts":
         size, anchors = covariates.shape[1], tests.means(covariates)
-        effects = known or Effects(np.zeros(size), np.eye(size) * np.mean(_EFFECT_SIZES**2))
+        vague = np.eye(size) * np.mean(EFFECT_SIZES**2)
+        effects = known or Effects(_least_squares_effects(tests, covariates), vague)
         return cls(effects, anchors, np.zeros_like(anchors), np.zeros(tests.count))
 
     def drawn_with(self, draws: np.ndarray, effects: np.ndarray) -> np.ndarray:
@@ -66,6 +76,21 @@ class Shifts:
         moved = draws.copy()
         moved[:, LOG_EXPONENT] += (self.tilts @ (effects - self.effects.mean).T).clip(-2, 2)
         return moved
+
+
+def _least_squares_effects(tests: SeriesTests, covariates: np.ndarray) -> np.ndarray:
+    """From a plane through each series' lives, as a start.
+
+    Stronger specimens are tested at higher stresses. Effects that started at 0 would leave a flat
+    curve with wide scatter, from which no small step leads to the true one.
+    """
+    x = np.column_stack([tests.log_stress, covariates])
+    x, logs = (values - tests.means(values)[tests.series] for values in (x, tests.log_cycles))
+    # Weak priors, on an exponent of 5 and on no effects, keep the plane finite.
+    precision = np.append(0.003, np.full(covariates.shape[1], 0.1))
+    means, weighted = np.append(-5.0, np.zeros(covariates.shape[1])), x.T * tests.weight
+    slopes = np.linalg.solve(weighted @ x + np.diag(precision), weighted @ logs + precision * means)
+    return (slopes[1:] / max(-slopes[0], 2.0)).round(6)
 
 
 def fisher_scoring_step(
@@ -153,9 +178,9 @@ def _combined(information: np.ndarray, linear_term: np.ndarray, known: Effects |
         return Effects(covariance @ (linear_term + precision @ known.mean), covariance)
     sizes, axes = np.linalg.eigh(information)
     linear_term = axes.T @ linear_term
-    variances = 1 / (np.maximum(sizes, 0) + _EFFECT_SIZES[:, None] ** -2)
+    variances = 1 / (np.maximum(sizes, 0) + EFFECT_SIZES[:, None] ** -2)
     means = variances * linear_term
-    evidence = (means * linear_term + np.log(variances / _EFFECT_SIZES[:, None] ** 2)).sum(
+    evidence = (means * linear_term + np.log(variances / EFFECT_SIZES[:, None] ** 2)).sum(
         axis=1
     ) / 2
     chances = softmax(evidence)

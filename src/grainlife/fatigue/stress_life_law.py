@@ -5,7 +5,10 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from scipy.linalg import block_diag
 
+from grainlife.covariates.encoding import Encoder
+from grainlife.covariates.joint_encoder import carried_over
 from grainlife.fatigue.mixture import Mixture
 from grainlife.fatigue.sampler import sample
 from grainlife.problems import InputError, check_number
@@ -82,7 +85,7 @@ def _fit_law(
     rows: TrainingRows,
     draws: int,
     rng: np.random.Generator,
-    source: "LawCurves | None" = None,
+    source: "tuple[LawCurves, Encoder] | None" = None,
 ) -> LifeModel:
     """Under the law's own prior or, for a new grade, under one that is centred on its `source`."""
     name = law.stored_settings()["name"]
@@ -95,9 +98,9 @@ def _fit_law(
     effects = [_EFFECT_PRIOR] * rows.encoded.without_stress.shape[1]
     means, sds = np.array([*own_prior.values(), *effects, _LOG_SIGMA_PRIOR]).T
     if source:
-        of_all_series = source.draws.reshape(-1, len(means))
-        means = np.median(of_all_series, axis=0)
-        sds = np.hypot(_SHARE_OF_PRIOR * sds, of_all_series.std(axis=0))
+        known, is_known = _source_draws(*source, rows)
+        means = np.median(known, axis=0)
+        sds = np.hypot(np.where(is_known, _SHARE_OF_PRIOR, 1) * sds, known.std(axis=0))
     # The sampler works in standard units, as its numbers have only seven digits.
     size = len(means)
     prior = Mixture(np.ones((1, 1)), np.zeros((1, 1, size)), np.eye(size)[None, None])
@@ -111,6 +114,21 @@ def _fit_law(
     curves = replace(curves, typical_log_life=float(typical))
     facts = Facts(model=name, form=f"a {law.scatter} law of stress")
     return LifeModel.of(rows, curves, facts, has_intervals=bool(draws), averaged=True)
+
+
+def _source_draws(
+    curves: "LawCurves", encoder: Encoder, rows: TrainingRows
+) -> tuple[np.ndarray, np.ndarray]:
+    """The draws of all its series in the new grade's terms, and which parameters it knows."""
+    joint_others, source_others = (
+        np.array([name != rows.roles.stress for name in one.names], dtype=bool)
+        for one in (rows.encoder, encoder)
+    )
+    effects = carried_over(encoder, rows.encoder)[np.ix_(joint_others, source_others)]
+    matrix = block_diag(np.eye(len(curves.names)), effects, 1.0)
+    is_known = np.isin(rows.encoder.names, encoder.names)[joint_others]
+    is_known = np.concatenate([np.ones(len(curves.names), dtype=bool), is_known, [True]])
+    return curves.draws.reshape(-1, matrix.shape[1]) @ matrix.T, is_known
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -161,10 +179,16 @@ class LawCurves(LogLifeCurves, SelfAdaptingCurves):
         return log_life.clip(-_LONGEST_LOG_LIFE, _LONGEST_LOG_LIFE) + effects
 
     def adapt(
-        self, strategy: str, rows: TrainingRows, draws: int, rng: np.random.Generator
+        self,
+        strategy: str,
+        source: Encoder,
+        rows: TrainingRows,
+        draws: int,
+        rng: np.random.Generator,
     ) -> LifeModel:
         """No parameter is known to be the level alone, so "level" is the same as "shrink"."""
-        return _fit_law(self.law, rows, draws, rng, None if strategy == "target_only" else self)
+        start = None if strategy == "target_only" else (self, source)
+        return _fit_law(self.law, rows, draws, rng, start)
 
     def best_fit(self) -> Self:
         return replace(self, draws=np.median(self.draws, axis=1, keepdims=True), shifts=0.0)

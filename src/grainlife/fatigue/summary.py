@@ -8,12 +8,12 @@ from grainlife.fatigue.knee_curves import KneeCurves
 from grainlife.fatigue.knee_law import KNEE, KneeLaw
 from grainlife.fatigue.next_test import next_test
 from grainlife.problems import InputError, check_number
+from grainlife.survival.combinations import Combinations
 from grainlife.survival.curves import EncodedRows
 from grainlife.survival.distributions import SD_OF_LOGISTIC
 from grainlife.survival.intervals import quantile_bounds
 from grainlife.survival.model import LifeModel
 from grainlife.survival.strength import strength_warnings, strengths
-from grainlife.survival.summaries import typical_rows
 
 WIDE_REACH = 1e6
 """A curve with a knee always falls, so its strengths can be sought this far from the tests."""
@@ -24,6 +24,7 @@ COLUMNS = [
     *(f"knee_life{end}" for end in _ENDS),
     *(f"next_test_{name}" for name in ("stress", "stop_at", "chance_of_failure", "narrowing")),
 ]
+_FAR_STRONGER = 1.3
 
 
 def design_table(model: LifeModel, rows: pd.DataFrame, *, level: float = 0.9) -> pd.DataFrame:
@@ -34,8 +35,8 @@ def design_table(model: LifeModel, rows: pd.DataFrame, *, level: float = 0.9) ->
 
     Args:
         model: fitted by `SNCurve`.
-        rows: covariates, such as the tests'. Each series among them gets a line, for its median
-            numbers and commonest labels.
+        rows: covariates, such as the tests'. Each series among them gets a line for each of its
+            categories and load ratios, with the other numbers at their medians.
         level: of the two-sided intervals.
 
     >>> from grainlife.fatigue import SNCurve
@@ -46,13 +47,19 @@ def design_table(model: LifeModel, rows: pd.DataFrame, *, level: float = 0.9) ->
     >>> bool(table["design_strength"][0] < table["median_strength"][0] < 140)
     True
     """
+    frame = as_frame(rows)
+    frame = frame[[name for name in frame if name in {*model.typical(), *model.roles.conditions}]]
+    return design_values(model, Combinations.of(frame, model.roles, model.strata_column), level)
+
+
+def design_values(model: LifeModel, combinations: Combinations, level: float) -> pd.DataFrame:
+    """`design_table`, with a line for each of the `combinations`."""
     curves = model.curves
     if not isinstance(curves, KneeCurves):
         raise InputError("A design table needs a model that was fitted with model=sn_curve.")
     check_number("level", level, 0, 1, strict=True)
-    series, specimens = model.strata_column, typical_rows(model, as_frame(rows))
-    life, probabilities = curves.settings.design_life, {"median": 0.5}
-    probabilities["design"] = 1 - curves.settings.survival
+    specimens, (life, failure_probability) = combinations.rows, curves.design_point
+    probabilities = {"median": 0.5, "design": failure_probability}
     at = model.at(specimens)
     placed = ~at.support.lower_bound_only & ~at.support.slope_unknown
     lines = [
@@ -70,9 +77,8 @@ def design_table(model: LifeModel, rows: pd.DataFrame, *, level: float = 0.9) ->
     table["warning"] = strength_warnings(
         model, specimens, table["life"], table["design_strength"], remarks
     )
-    if series:
-        table.insert(0, f"{series}_label" if series in table else series, specimens[series])
-    return table
+    conditions = combinations.table.rename(columns=lambda n: f"{n}_label" if n in table else n)
+    return conditions.join(table)
 
 
 def _knee_and_next_test(
@@ -86,11 +92,15 @@ def _knee_and_next_test(
     line = {f"knee_life{end}": float(value) for end, value in zip(_ENDS, knee, strict=True)}
     if code >= 0 and (e739 := curves.e739_lines[code]):
         line["e739_design_strength"] = to_load(e739.strength(life, failure_probability))
-    law = KneeLaw.of(parameters.astype(float))
+    law = curves.drawn.law(row.series, row.without_stress)[0, 0]
     origins = curves.drawn.origins(row.series, row.without_stress)[:, 0]
     highest = model.tested.ranges[str(model.roles.stress)][code, 1]
     if code < 0:  # an untested series is not loaded above its strength at a short life
         highest = 10 ** np.median(origins + law.log_strength(np.log10(life / 20), 0.5))
+    elif row.without_stress.size:  # that stress may be a far stronger kind of specimen's
+        shortest = np.log10(model.tested.first_failure[code])
+        own = 10 ** np.median(origins + law.log_strength(shortest, 0.1))
+        highest = own if highest > _FAR_STRONGER * own else highest
     advice = next_test(
         law,
         origins,

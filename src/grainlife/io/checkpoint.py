@@ -1,7 +1,7 @@
 """model.ckpt: tensors and primitives only, so opening one never runs code."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -45,6 +45,8 @@ class Checkpoint:
         network: the weights and settings of the networks of `network=`, as plain data.
         network_class: the user's class for those weights. It is never stored or loaded.
         earlier_data: as `data`, of the tables before that one, the latest first.
+        left_out_columns: those of all these tables that were not used; None if that is not known.
+        optional_columns: covariates that fine-tuning took unasked. Later tables may lack them.
     """
 
     model: LifeModel
@@ -63,6 +65,8 @@ class Checkpoint:
     network: dict[str, Any] | None = None
     network_class: Callable[..., Any] | None = None
     earlier_data: list[dict[str, Any]] = field(default_factory=list)
+    left_out_columns: list[str] | None = None
+    optional_columns: Sequence[str] = ()
 
     @property
     def data_specs(self) -> list[DataSpec]:

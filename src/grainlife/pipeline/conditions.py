@@ -45,8 +45,24 @@ def roles_in(table: Table, data: DataSpec) -> Roles:
 def with_new_descriptors(roles: Roles, data: DataSpec) -> Roles:
     """New rows may state a load ratio or a strength where the model's tests did not."""
     added: dict[str, Any] = {
-        key: f"data.{key}" for key in DESCRIPTORS if data.states(key) and not getattr(roles, key)
+        key: data.columns.get(key, f"data.{key}")
+        for key in DESCRIPTORS
+        if data.states(key) and not getattr(roles, key)
     }
+    return replace(roles, **added)
+
+
+def with_new_roles(roles: Roles, table: Table, data: DataSpec) -> Roles:
+    """A new grade may have a stress, temperature or series where its source had none."""
+    own = roles_in(table, data)
+    added: dict[str, Any] = {}
+    for keys in (
+        ("stress", "stress_unit", "stress_kind"),
+        ("temperature", "temperature_unit"),
+        ("series",),
+    ):
+        if getattr(own, keys[0]) and not getattr(roles, keys[0]):
+            added |= {key: getattr(own, key) for key in keys}
     return replace(roles, **added)
 
 

@@ -6,6 +6,8 @@ from functools import cached_property
 from grainlife.pipeline import life_diagrams, sn_diagrams
 from grainlife.pipeline.views import View
 
+_MOST_CURVES = 8
+
 
 @dataclass(frozen=True)
 class Diagrams:
@@ -19,7 +21,7 @@ class Diagrams:
     def reliability(self) -> life_diagrams.ReliabilityCurves | None:
         if self.examples is None:
             return None
-        return life_diagrams.reliability_curves(self.view, self.examples.rows)
+        return life_diagrams.reliability_curves(self.view, self.examples.rows[:_MOST_CURVES])
 
     @cached_property
     def probability_paper(self) -> life_diagrams.ProbabilityPaper | None:

@@ -10,8 +10,10 @@ from grainlife.io.checkpoint import Checkpoint
 from grainlife.io.tables.data_spec import DataSpec
 from grainlife.io.tables.specimens import tested_rows
 from grainlife.io.tables.table import Table
+from grainlife.pipeline.conditions import with_new_descriptors, with_new_roles
 from grainlife.pipeline.fitting import labelled_parameters, parameter_metrics
-from grainlife.pipeline.new_rows import inherited, read_new_rows, with_columns
+from grainlife.pipeline.networks import SCORE
+from grainlife.pipeline.new_rows import inherited, new_covariates, read_new_rows, with_columns
 from grainlife.pipeline.prediction import (
     PredictedTable,
     by_table_row,
@@ -27,6 +29,8 @@ from grainlife.survival import CoxLinear, LifeModel, Training, Validation
 from grainlife.survival.predictions import LIVES
 from grainlife.transfer import Adaptation, Transfer
 from grainlife.transfer.difference import Difference, grade_difference
+
+_ROLES_TO_ADD = ("stress", "temperature", "series")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,16 +70,23 @@ def finetune_table(
     start = with_columns(start)
     with collected() as findings:
         reading = _read(start, given, monitor)
-        source = replace(start.model, roles=reading.roles)
+        source = replace(start.model, roles=with_new_descriptors(start.model.roles, reading.spec))
         adaptation = _adapt(source, start, reading, settings, monitor)
         _warn_of_validation(adaptation, reading)
         repeat_warnings(start, "Of the source model")
     findings.repeat()
     model, tests = adaptation.model, reading.tested.training if reading.tested else None
-    data = reading.spec.inheritable()
+    # A strategy that learns nothing from the lives cannot use what only the new grade has.
+    offered, read = _new_columns(start, reading), set(model.typical())
+    added = {name: kind for name, kind in offered.items() if name in read}
+    unused = [role for role in _ROLES_TO_ADD if not getattr(model.roles, role)]
+    unused += ["covariates"] if added != offered else []
+    data = {key: value for key, value in reading.spec.inheritable().items() if key not in unused}
     checkpoint = replace(
         start,
         model=model,
+        covariates=start.covariates | added,
+        optional_columns=[*start.optional_columns, *(added if given.covariates is None else ())],
         data=data,
         earlier_data=[keys for keys in (start.data, *start.earlier_data) if keys != data],
         times=round_times(tests.lives) if tests else start.times,
@@ -107,12 +118,20 @@ def _read(start: Checkpoint, given: DataSpec, monitor: Monitor) -> TableData:
             code="descriptor_not_inherited",
         )
     start = replace(start, data={k: v for k, v in start.data.items() if k not in numbers})
-    data = inherited(start, table, given)
+    data = inherited(start, table, given, may_add=_ROLES_TO_ADD)
     tested = _tested_rows(start.data_specs, table, data)
-    reading = read_new_rows(start, table, data, monitor)
+    start = replace(start, covariates=start.covariates | new_covariates(start, table, data))
+    roles = with_new_roles(start.model.roles, table, data)
+    reading = read_new_rows(start, table, data, monitor, roles)
     if (tested & reading.specimens.usable).any():
         return replace(reading, tested=read_tested(reading.specimens, data, tested, None))
     return reading
+
+
+def _new_columns(start: Checkpoint, reading: TableData) -> dict[str, str]:
+    return {
+        k: x for k, x in reading.plain_covariates.items() if k not in (*start.covariates, SCORE)
+    }
 
 
 def _adapt(
@@ -142,6 +161,8 @@ def _adapt(
             test=tested.held_out if tested else None,
             seed=settings.seed,
             training=training,
+            roles=reading.roles,
+            new_columns=list(_new_columns(start, reading)),
         )
 
 

@@ -68,6 +68,7 @@ def fit_table(
         model=model,
         covariates=covariates,
         data=replace(data, covariates=None).inheritable(),
+        left_out_columns=reading.unused_columns,
         times=round_times(tests.lives),
         images=reading.images.state if reading.images else None,
         source=source if settings.keep_rows else None,

@@ -1,11 +1,12 @@
 """The numbers behind the headline lives, the reliability curves and the probability paper."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from grainlife.pipeline.views import View
+from grainlife.survival.combinations import MOST_COMBINATIONS
 from grainlife.survival.distributions import Distribution
 from grainlife.survival.intervals import Bounds
 from grainlife.survival.metrics.kaplan_meier import survival_curve
@@ -17,16 +18,18 @@ Label = dict[str, object]
 
 @dataclass(frozen=True)
 class Examples:
-    """Up to four rows that stand for all, with their predictions.
+    """A few rows that stand for all, with their predictions.
 
     Args:
         rows, labels, lives: their covariates, what to call each, and its lives with bounds.
+        shared: the conditions that all of them have.
         success_run: where no test failed, the last time and the least reliability then.
     """
 
     rows: pd.DataFrame
     labels: list[Label]
     lives: pd.DataFrame
+    shared: Label
     success_run: tuple[float, float] | None
 
 
@@ -39,23 +42,38 @@ def examples(view: View) -> Examples | None:
         time = first.support.horizon
         low = first.hazard_bounds(time[None], view.level).as_reliability().low
         success_run = (time[0], low[0, 0])
-    return Examples(rows, labels, model.predict(rows, level=view.level), success_run)
+    # What all rows have in common is said once.
+    shared = {k: x for k, x in labels[0].items() if all(one.get(k) == x for one in labels)}
+    shared = {k: x for k, x in shared.items() if k not in ("", model.load_scale.label)}
+    labels = [{k: x for k, x in one.items() if k not in shared} for one in labels]
+    return Examples(rows, labels, model.predict(rows, level=view.level), shared, success_run)
 
 
 def _example_rows(view: View) -> tuple[pd.DataFrame, list[Label]]:
-    model, stress, series = view.model, view.model.roles.stress, view.model.strata_column
-    if stress and len(view.typical) == 1:
-        levels = np.unique(view.frame[stress])
-        if len(levels) > 4:
-            levels = np.quantile(levels, [0, 0.5, 1], method="nearest")
-        rows = at_stresses(view, view.typical, levels[::-1])
-        return rows, [{model.load_scale.label: level} for level in rows[stress]]
-    if series and len(view.typical) > 1:
-        rows = view.typical.head(4)
-        labels: list[Label] = [{series: name} for name in rows[series]]
-        for label, level in zip(labels, rows[stress] if stress else [], strict=False):
-            label[model.load_scale.label] = level
-        return rows, labels
+    model, combinations = view.model, view.combinations
+    places = range(min(len(combinations), MOST_COMBINATIONS))
+    if stress := model.roles.stress:
+        most, parts, labels = 4 if len(places) == 1 else 2 if len(places) <= 4 else 1, [], []
+        for place in places:
+            levels = np.unique(view.frame[stress][combinations.matching(place, view.frame)])
+            if len(levels) > most:
+                shares = np.linspace(0, 1, min(most, 3)) if most > 1 else np.array([0.5])
+                levels = np.quantile(levels, shares, method="nearest")
+            parts.append(at_stresses(view, combinations.rows.iloc[[place]], levels[::-1]))
+            labels += [
+                combinations.conditions(place) | {model.load_scale.label: x} for x in levels[::-1]
+            ]
+        return pd.concat(parts, ignore_index=True), labels
+    if len(combinations) > 1:
+        return combinations.rows.iloc[places], [combinations.conditions(k) for k in places]
+    rows, names = _by_risk(view)
+    stated = replace(combinations, rows=rows)
+    return rows, [{"": name} | stated.conditions(k) for k, name in enumerate(names)]
+
+
+def _by_risk(view: View) -> tuple[pd.DataFrame, list[str]]:
+    """Some of the rows themselves, each with a name."""
+    model = view.model
     frame = view.frame[model.horizon(view.frame) > -np.inf].reset_index(drop=True)
     if not len(frame):
         return frame, []
@@ -63,13 +81,13 @@ def _example_rows(view: View) -> tuple[pd.DataFrame, list[Label]]:
     if len(frame.drop_duplicates()) == 1 or not (
         np.ptp(risk) or model.lower_bound_only(frame).any()
     ):
-        return frame.iloc[:1], [{"": "every specimen"}]
+        return frame.iloc[:1], [""]
     if len(frame) <= 4 or not np.ptp(risk):
-        return frame.head(4), [{"specimen": k + 1} for k in range(min(len(frame), 4))]
+        return frame.head(4), [f"specimen {k + 1}" for k in range(min(len(frame), 4))]
     order = np.argsort(risk, kind="stable")
     picked = order[(np.array([0.9, 0.5, 0.1]) * (len(order) - 1)).round().astype(int)]
     names = ["high risk (90th percentile)", "median risk", "low risk (10th percentile)"]
-    return frame.iloc[picked].reset_index(drop=True), [{"": name} for name in names]
+    return frame.iloc[picked].reset_index(drop=True), names
 
 
 def at_stresses(view: View, row: pd.DataFrame, stresses: np.ndarray) -> pd.DataFrame:
@@ -149,7 +167,11 @@ class ProbabilityPaper:
 
 
 def probability_paper(view: View) -> ProbabilityPaper | None:
-    model, distribution, row = view.model, view.model.curves.distribution, view.typical.iloc[:1]
+    model, distribution, row = (
+        view.model,
+        view.model.curves.distribution,
+        view.combinations.rows.iloc[:1],
+    )
     if distribution is None or view.tests is None or not view.tests.lives.failures:
         return None
     moved = adjusted_lives(model, view.tests.frame, view.tests.lives, row)

@@ -1,7 +1,9 @@
 """New rows, read with the roles, column types and image settings that a checkpoint holds."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from grainlife.covariates.columns import Category
@@ -9,9 +11,15 @@ from grainlife.covariates.roles import DESCRIPTORS, Roles
 from grainlife.io.checkpoint import Checkpoint
 from grainlife.io.tables.data_spec import DataSpec
 from grainlife.io.tables.grid import name_key
+from grainlife.io.tables.specimens import choose_covariates
 from grainlife.io.tables.table import Table
 from grainlife.pipeline.conditions import with_new_descriptors
-from grainlife.pipeline.reading import TableData, add_images, specimens_with_conditions
+from grainlife.pipeline.reading import (
+    TableData,
+    add_images,
+    covariate_types,
+    specimens_with_conditions,
+)
 from grainlife.problems import InputError, listed, notice, warn
 from grainlife.runtime.monitor import Monitor
 from grainlife.transfer.shrinkage import SourceScore
@@ -38,8 +46,10 @@ def with_columns(checkpoint: Checkpoint) -> Checkpoint:
     return replace(checkpoint, covariates=covariates, data=data | units)
 
 
-def inherited(checkpoint: Checkpoint, table: Table, given: DataSpec) -> DataSpec:
-    """The run's keys over the checkpoint's. They must name the roles that the model has."""
+def inherited(
+    checkpoint: Checkpoint, table: Table, given: DataSpec, may_add: Collection[str] = ()
+) -> DataSpec:
+    """The run's keys over the checkpoint's. They name the model's roles, and any in `may_add`."""
     earlier = checkpoint.data_specs
     data = given.inheriting(earlier, table.has)
     if "mask" in earlier[-1].columns and not data.decides("mask"):
@@ -53,28 +63,33 @@ def inherited(checkpoint: Checkpoint, table: Table, given: DataSpec) -> DataSpec
         "strata": bool(model.strata_column and not model.roles.series),
         "stress": bool(model.roles.stress),
         "temperature": bool(model.roles.temperature),
+        "series": bool(model.roles.series),
     }
+    plain = {name_key(name) for name in checkpoint.covariates}
     for role, value in used.items():
-        if value and role not in data.columns:
+        if value and role not in (*data.columns, "series"):
             raise InputError(f"This model needs data.{role}. Name that column.")
-        if not value and given.states(role):
+        is_new = role in may_add and name_key(given.columns.get(role, "")) not in plain
+        if not value and given.states(role) and not is_new:
             raise InputError(
                 f"This model was fitted without data.{role}. Leave that key out, or fit it again."
             )
-    if given.states("series") and not model.roles.series:
-        raise InputError("This model was fitted without data.series. Leave that key out.")
     return data
 
 
 def read_new_rows(
-    checkpoint: Checkpoint, table: Table, data: DataSpec, monitor: Monitor
+    checkpoint: Checkpoint,
+    table: Table,
+    data: DataSpec,
+    monitor: Monitor,
+    roles: Roles | None = None,
 ) -> TableData:
-    """Its roles are the model's, and any load ratio or strength that only these rows state."""
+    """Its roles are `roles` or the model's, with any load ratio or strength stated here."""
     # One that the model reads as a plain covariate has its effect already.
     plain = {name_key(name) for name in checkpoint.covariates}
     repeated = [k for k in DESCRIPTORS if name_key(data.columns.get(k, "")) in plain]
     data = replace(data, columns={k: name for k, name in data.columns.items() if k not in repeated})
-    roles = with_new_descriptors(checkpoint.model.roles, data)
+    roles = with_new_descriptors(roles or checkpoint.model.roles, data)
     strata = None if roles.series else checkpoint.model.strata_column
     covariates = _plain_covariates(checkpoint, table, data, roles)
     specimens = specimens_with_conditions(table, data, covariates, roles, strata)
@@ -89,6 +104,33 @@ def read_new_rows(
     return with_stored_network_scores(
         reading, checkpoint.network, checkpoint.network_class, monitor
     )
+
+
+def new_covariates(checkpoint: Checkpoint, table: Table, data: DataSpec) -> dict[str, str]:
+    """A new grade's covariates that its source lacks, each with "number" or "category".
+
+    They are those that `data.covariates` has to spare or else, as in a fit, those that can serve.
+    """
+    taken = {name_key(name) for name in (*checkpoint.covariates, *data.columns.values())}
+    if data.covariates is not None:
+        given = {name_key(name) for name in data.covariates}
+        renamed = sum(name_key(name) not in given for name in checkpoint.covariates)
+        names = [
+            table.column(n, "data.covariates") for n in data.covariates if name_key(n) not in taken
+        ]
+        names = choose_covariates(table, replace(data, covariates=names[renamed:]))
+        return covariate_types(table.covariates(names))
+    names = choose_covariates(table, data, [n for n in table.columns if name_key(n) not in taken])
+    frame, left_out = table.covariates(names), checkpoint.left_out_columns
+    keys = {name_key(name) for name in (names if left_out is None else left_out)}
+    unused = [name for name in names if name_key(name) in keys]
+    if varying := [name for name in unused if frame[name].nunique() > 1]:
+        warn(
+            f"{listed(varying)} was not used, as the source did not use it. If life depends on it, "
+            "give it in data.covariates, after any that the source has.",
+            code="column_not_used",
+        )
+    return covariate_types(frame.drop(columns=unused))
 
 
 def _plain_covariates(
@@ -106,10 +148,18 @@ def _plain_covariates(
     sources = [name if name_key(name) in given else next(others, name) for name in wanted]
     columns = {}
     for name, source in zip(wanted, sources, strict=True):
+        number = checkpoint.covariates[name] == "number"
+        if name in checkpoint.optional_columns and not table.has(source):
+            warn(
+                f"The table has no column {name!r}, which fine-tuning took from the new grade, so "
+                "it counts as blank. Add it, or fine-tune with data.covariates to leave it out.",
+                code="column_missing",
+            )
+            columns[name] = pd.Series(np.nan, range(len(table)), float if number else object)
+            continue
         table.column(source, "the model; if it has another name, set data.covariates")
         if source != name:
             notice(f"Column {source!r} was read as the model's {name!r}.", code="column_renamed")
-        number = checkpoint.covariates[name] == "number"
         values = table.numbers(source, blank=True) if number else table.categories(source)
         columns[name] = pd.Series(values, dtype=values.dtype)
     covariates = pd.DataFrame(columns, index=range(len(table)))

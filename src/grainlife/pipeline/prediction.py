@@ -9,22 +9,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from grainlife.covariates.columns import level_codes
+from grainlife.covariates.columns import by_frequency, level_codes
 from grainlife.fatigue.knee_curves import KneeCurves
-from grainlife.fatigue.summary import design_table
+from grainlife.fatigue.summary import design_values
 from grainlife.io.checkpoint import Checkpoint
 from grainlife.io.tables.data_spec import DataSpec
 from grainlife.io.tables.specimens import Specimens
 from grainlife.io.tables.table import Table
+from grainlife.pipeline.conditions import with_new_descriptors
+from grainlife.pipeline.networks import SCORE
 from grainlife.pipeline.new_rows import inherited, read_new_rows, with_columns
 from grainlife.pipeline.reading import TableData
 from grainlife.pipeline.settings import OutputOptions
 from grainlife.problems import InputError, notice, warn
 from grainlife.runtime.monitor import Monitor
 from grainlife.survival import LifeModel
+from grainlife.survival.combinations import Combinations
 from grainlife.survival.predictions import Predictions
 from grainlife.survival.strength import strength_table
-from grainlife.survival.summaries import typical_rows
 
 _ROW_WARNINGS = {
     "outside_range": "have a condition or covariate outside the training range",
@@ -59,39 +61,42 @@ class PredictedTable:
     """One row for each row of the table, in its order."""
 
     @cached_property
-    def typical(self) -> pd.DataFrame:
-        """One row of covariates for each series or stratum: that of its tests, if it has any."""
-        model, tested = self.model, self.reading.tested
-        typical = typical_rows(model, self.frame)
-        if tested is None:
-            return typical
-        of_tests = typical_rows(model, model.load_scale.to_table(tested.training.frame))
-        column = model.strata_column
-        if column not in typical:
-            return of_tests
-        places = level_codes(typical[column], of_tests[column].tolist())
-        places = np.where(places < 0, len(of_tests) + np.arange(len(typical)), places)
-        return pd.concat([of_tests, typical]).iloc[places].reset_index(drop=True)
+    def combinations(self) -> Combinations:
+        """Those of the tests, if the table has any, and of each series that has none."""
+        model, frame, column = self.model, self.frame, self.model.strata_column
+        if self.reading.tested:
+            tests = model.load_scale.to_table(self.reading.tested.training.frame[frame.columns])
+            if column in frame:
+                untested = frame[level_codes(frame[column], by_frequency(tests[column])) < 0]
+                tests = pd.concat([tests, untested]) if len(untested) else tests
+                order = level_codes(tests[column], frame[column].dropna().unique().tolist())
+                tests = tests.iloc[np.argsort(order, kind="stable")]
+            frame = tests
+        unstated = [*self.reading.specimens.image_columns, SCORE]
+        return Combinations.of(frame, model.roles, column, unstated)
 
     @cached_property
     def strength(self) -> pd.DataFrame | None:
         stored = self.checkpoint
         if not (self.model.roles.stress and any(stored.times)):
             return None
-        return strength_table(self.model, self.typical, stored.times, stored.level, stored.percents)
+        return strength_table(
+            self.model, self.combinations, stored.times, stored.level, stored.percents
+        )
 
     @cached_property
     def design(self) -> pd.DataFrame | None:
         if not isinstance(self.model.curves, KneeCurves):
             return None
-        return design_table(self.model, self.typical, level=self.checkpoint.level)
+        return design_values(self.model, self.combinations, self.checkpoint.level)
 
     @property
     def design_metrics(self) -> dict[str, Any]:
-        """The design values, if there is one series."""
-        if len(self.typical) > 1 or self.design is None:
+        """The row with the lowest design strength, if there is one series."""
+        if self.model.stratum_codes(self.frame).std() or self.design is None:
             return {}
-        return {"design": self.design.iloc[0].to_dict()}
+        weakest = self.design.sort_values("design_strength", kind="stable").iloc[0]
+        return {"design": weakest.to_dict()}
 
 
 def with_options(checkpoint: Checkpoint, options: OutputOptions) -> Checkpoint:
@@ -101,10 +106,16 @@ def with_options(checkpoint: Checkpoint, options: OutputOptions) -> Checkpoint:
 
 def predict_read_table(checkpoint: Checkpoint, reading: TableData) -> PredictedTable:
     """Predict every row, and bring the rows' warnings, counted, to the top."""
-    model = replace(checkpoint.model, roles=reading.roles).for_loads_in(reading.spec.load_units)
-    frame, specimens = model.load_scale.to_table(reading.usable), reading.specimens
+    roles, specimens = with_new_descriptors(checkpoint.model.roles, reading.spec), reading.specimens
+    model = replace(checkpoint.model, roles=roles).for_loads_in(reading.spec.load_units)
+    # A fine-tuning strategy may have left some of the new grade's columns unused.
+    read = {*model.typical(), *roles.columns.values(), model.strata_column}
+    frame = model.load_scale.to_table(
+        reading.usable[[name for name in reading.usable if name in read]]
+    )
     found = model.predictions(frame, checkpoint.times, checkpoint.level, checkpoint.percents)
     _warn_of_rows(found, len(specimens.table))
+    _notice_decisive_test(checkpoint.model, reading)
     return PredictedTable(checkpoint, reading, model, frame, by_table_row(found.table, specimens))
 
 
@@ -135,6 +146,16 @@ def _warn_of_rows(found: Predictions, rows: int) -> None:
             "that.",
             code="predicted_with_imputed",
         )
+
+
+def _notice_decisive_test(model: LifeModel, reading: TableData) -> None:
+    """The model's own warning knows that test only by its values."""
+    if reading.tested is None or not (test := model.facts.get("decisive_test")):
+        return
+    tests, table = reading.tested.tests, reading.specimens.table
+    same = (tests.frame[list(test["at"])] == pd.Series(test["at"], dtype=float)).all(axis=1)
+    rows = reading.tested.table_rows[same & (tests.lives.time == test["time"])]
+    notice(f"The test that decides the fit is {table.place(rows[0])}.", code="decisive_test")
 
 
 def repeat_warnings(checkpoint: Checkpoint, prefix: str) -> None:

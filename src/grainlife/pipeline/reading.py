@@ -66,11 +66,18 @@ class TableData:
             *self.roles.columns.values(),
             specimens.roles.get("strata"),
         }
-        return {
-            str(name): "number" if pd.api.types.is_numeric_dtype(column) else "category"
-            for name, column in specimens.frame.items()
-            if name not in others
-        }
+        return covariate_types(specimens.frame[[n for n in specimens.frame if n not in others]])
+
+    @property
+    def unused_columns(self) -> list[str]:
+        """The table's columns that are neither a covariate nor have a role."""
+        used = {*self.specimens.frame, *self.specimens.roles.values()}
+        return [name for name in self.specimens.table.columns if name not in used]
+
+
+def covariate_types(frame: pd.DataFrame) -> dict[str, str]:
+    is_number = pd.api.types.is_numeric_dtype
+    return {str(name): "number" if is_number(x) else "category" for name, x in frame.items()}
 
 
 def specimens_with_conditions(

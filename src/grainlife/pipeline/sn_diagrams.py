@@ -1,4 +1,4 @@
-"""The numbers behind the S-N diagram and the design curve: a panel for each series."""
+"""The numbers behind the S-N diagram and the design curve: a panel for each tested condition."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from grainlife.covariates.columns import label_keys
 from grainlife.fatigue.knee_curves import SERIES_SHOWN, KneeCurves
 from grainlife.fatigue.summary import WIDE_REACH
 from grainlife.pipeline.life_diagrams import Label, at_stresses
@@ -33,7 +32,7 @@ class SNPanel:
     """One S-N diagram.
 
     Args:
-        label: its series or temperature.
+        label: what sets it apart from the others.
         stresses: rising, over the whole of the stress axis.
         life_range: the ends of the life axis.
         lines: by kind: "median", "b10", "design", "e739" or "before" the tests.
@@ -55,39 +54,33 @@ def _line(model: LifeModel, rows: pd.DataFrame, share: float, level: float | Non
     return SNLine(curves.life(share), curves.life_bounds(share, level) if level else None)
 
 
-def _tests_of(view: View, row: pd.DataFrame, column: str | None) -> LifeTests | None:
-    tests = view.tests
-    if tests and column in tests.frame:
-        tests = tests[label_keys(tests.frame[column]) == label_keys(row[column])[0]]
+def _tests_of(view: View, place: int) -> LifeTests | None:
+    tests = view.tests[view.combinations.matching(place, view.tests.frame)] if view.tests else None
     return tests if tests and len(tests.lives) else None
 
 
+def _label(view: View, place: int) -> Label:
+    combinations = view.combinations
+    differing = combinations.table.columns[combinations.table.nunique() > 1]
+    keys = replace(combinations, stated=combinations.keys).conditions(place)
+    return {name: value for name, value in keys.items() if name in differing}
+
+
 def sn_panels(view: View) -> list[SNPanel]:
-    """For each of the first series or, failing those, for each of some temperatures."""
-    model, typical = view.model, view.typical
-    if not model.roles.stress:
-        return []
-    column = model.strata_column if model.strata_column in typical else None
-    design = view.design
-    if column is None and (column := model.roles.temperature):
-        values = np.unique(view.frame[column])
-        picked = np.unique(np.linspace(0, len(values) - 1, MOST_PANELS).round().astype(int))
-        typical = typical.iloc[np.zeros(len(picked), dtype=int)].assign(**{column: values[picked]})
-        design = design if len(picked) == 1 else None  # it holds at one temperature
-    panels = (
-        _sn_panel(view, typical.iloc[[k]], column, None if design is None else design.iloc[k])
-        for k in range(min(len(typical), MOST_PANELS))
+    """For each of the first few combinations."""
+    places = range(min(len(view.combinations), MOST_PANELS) if view.model.roles.stress else 0)
+    return [panel for place in places if (panel := _sn_panel(view, place))]
+
+
+def _sn_panel(view: View, place: int) -> SNPanel | None:
+    model, stress, tests = view.model, view.model.roles.stress, _tests_of(view, place)
+    row, design = (
+        view.combinations.rows.iloc[[place]],
+        None if view.design is None else view.design.iloc[place],
     )
-    return [panel for panel in panels if panel]
-
-
-def _sn_panel(
-    view: View, row: pd.DataFrame, column: str | None, design: pd.Series | None
-) -> SNPanel | None:
-    model, stress, tests = view.model, view.model.roles.stress, _tests_of(view, row, column)
-    shown = tested = (tests.frame if tests else view.frame)[stress].to_numpy(dtype=float)
-    if len(view.typical) == 1 and not (model.roles.temperature and tests):
-        shown = np.append(tested, view.frame[stress])
+    asked = view.frame[stress][view.combinations.matching(place, view.frame)].to_numpy(dtype=float)
+    tested = tests.frame[stress].to_numpy(dtype=float) if tests else asked
+    shown = np.append(tested, asked)
     if design is not None and np.isnan(design["design_strength"]):
         design = None
     with_design = shown if design is None else np.append(shown, design["design_strength"])
@@ -111,24 +104,22 @@ def _sn_panel(
     if design is not None:
         lines["design"] = _line(model, rows, 1 - design["survival"], None)
         first, last = min(first, design["life"]), max(last, design["life"])
-    label: Label = {column: row[column].iloc[0]} if column else {}
     life_range = (max(first / 4, 1e-50), min(last * 4, 1e50))
-    return SNPanel(label, stresses, life_range, lines, tests, tested, design)
+    return SNPanel(_label(view, place), stresses, life_range, lines, tests, tested, design)
 
 
 def design_panels(view: View) -> list[SNPanel]:
-    """For each of the largest few series that has a design strength."""
+    """For a few combinations of the largest series, if they have a design strength."""
     if view.design is None:
         return []
-    codes = view.model.stratum_codes(view.typical)
+    codes = view.model.stratum_codes(view.combinations.rows)
     drawable = (codes >= 0) & (codes < SERIES_SHOWN) & view.design["design_strength"].notna()
-    places = sorted(np.flatnonzero(drawable), key=lambda place: codes[place])
-    return [
-        _design_panel(view, view.typical.iloc[[k]], codes[k], view.design.iloc[k]) for k in places
-    ]
+    places = sorted(np.flatnonzero(drawable).tolist(), key=lambda place: codes[place])
+    return [_design_panel(view, k, codes[k], view.design.iloc[k]) for k in places[:SERIES_SHOWN]]
 
 
-def _design_panel(view: View, row: pd.DataFrame, code: int, design: pd.Series) -> SNPanel:
+def _design_panel(view: View, place: int, code: int, design: pd.Series) -> SNPanel:
+    row, tests = view.combinations.rows.iloc[[place]], _tests_of(view, place)
     model, curves, tested = view.model, view.model.curves, view.model.tested
     assert isinstance(curves, KneeCurves)
     stress, scale, share = str(model.roles.stress), model.load_scale, 1 - design["survival"]
@@ -142,7 +133,7 @@ def _design_panel(view: View, row: pd.DataFrame, code: int, design: pd.Series) -
     top = np.nanmax([ends["median_strength"][0], greatest]) * 1.1
     rows, lines = at_stresses(view, row, np.geomspace(bottom, top, 80)), {}
     if curves.before is not None:
-        before = replace(model, curves=replace(curves, drawn=curves.before))
+        before = replace(model, curves=replace(curves, drawn=curves.before), alternatives=[])
         lines["before"] = _line(before, rows, 0.5, view.level)
     lines |= {
         "median": _line(model, rows, 0.5, view.level),
@@ -150,7 +141,13 @@ def _design_panel(view: View, row: pd.DataFrame, code: int, design: pd.Series) -
     }
     if e739 := curves.e739_lines[code]:
         lines["e739"] = SNLine(e739.life(scale.stress(rows), share))
-    series, tests = model.strata_column, _tests_of(view, row, model.strata_column)
-    label: Label = {series: model.strata[code]} if series and len(view.typical) > 1 else {}
     test_stresses = tests.frame[stress].to_numpy(dtype=float) if tests else np.zeros(0)
-    return SNPanel(label, rows[stress].to_numpy(), life_range, lines, tests, test_stresses, design)
+    return SNPanel(
+        _label(view, place),
+        rows[stress].to_numpy(),
+        life_range,
+        lines,
+        tests,
+        test_stresses,
+        design,
+    )

@@ -19,6 +19,7 @@ from grainlife.problems import InputError, listed, warn
 from grainlife.runtime.monitor import Monitor
 from grainlife.systems import ReliabilityFit, ReliabilityModel, sweep_overlaps
 from grainlife.systems.curves import known_at
+from grainlife.systems.fit_check import row_warnings
 
 BAND_COLUMNS = ["reliability", "reliability_low", "reliability_high"]
 _MOST_UNTESTED_GATES = 50
@@ -100,9 +101,12 @@ def fit_aging(
             code="past_life_model",
         )
     tally = tally_with_bounds(table.tests, inputs.level, test_ages)
-    bands["warning"] = _row_warnings(bands, last_test)
+    contradicted = row_warnings(tree, fit.contradictions, bands["unit"], bands["age"])
+    notes = zip(_row_warnings(bands, last_test), contradicted, strict=True)
+    bands["warning"] = ["; ".join(filter(None, pair)) for pair in notes]
     bands = bands.merge(tally[["unit", "age", "classical_bound"]], how="left")
     lines = fit.posterior.line_table(inputs.level)
+    lines["warning"] = row_warnings(tree, fit.contradictions, lines["component"])
     return Aging(inputs, fit, times, last_test, tally, bands, sensitivity, lines)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from grainlife.covariates.pass_fail_check import Contradiction
 from grainlife.pipeline.system_inputs import SystemInputs
 from grainlife.runtime.monitor import Monitor
 from grainlife.systems import (
@@ -14,7 +15,6 @@ from grainlife.systems import (
     ReliabilityFit,
     ReliabilityModel,
     SystemTests,
-    check_fit,
     check_prior,
 )
 from grainlife.systems.classical import classical_bound
@@ -40,6 +40,11 @@ class Estimate:
     """Without tests: the system's bands over time. `at_times` has every unit's at `times`."""
     at_times: pd.DataFrame | None = None
 
+    @property
+    def contradictions(self) -> Sequence[Contradiction]:
+        sampled = self.fit or self.selection
+        return sampled.contradictions if sampled else ()
+
 
 def fit_and_check(
     inputs: SystemInputs,
@@ -55,7 +60,6 @@ def fit_and_check(
     bands = fit.posterior.bands(units, ages, level=level)
     with monitor.progress("Checking the prior") as progress:
         prior_decides = check_prior(model, fit, bands, sampler, progress=progress, level=level)
-    check_fit(model, fit.posterior, sampler.seed)
     prior_bands = fit.prior.bands(units, ages, level=level).filter(regex="^reliability")
     return fit, bands.join(prior_bands.add_prefix("prior_")).assign(prior_decides=prior_decides)
 

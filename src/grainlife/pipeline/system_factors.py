@@ -14,6 +14,7 @@ from grainlife.runtime.monitor import Monitor
 from grainlife.systems import FactorModel, ReliabilityModel, SystemTests, TreeAnalysis
 from grainlife.systems.checks import clearly_different
 from grainlife.systems.curves import summarised
+from grainlife.systems.fit_check import row_warnings
 
 _PREDICTION_DRAWS = 2000
 _MOST_CELLS = 4_000_000
@@ -67,7 +68,9 @@ def fit_factors(
         model.failure_probabilities(few, tested),
         prior_decides=[tree.top] if decides else [],
         selection=selection,
-        predictions=predictions,
+        predictions=predictions.assign(
+            warning=row_warnings(tree, selection.contradictions, [tree.top])[0]
+        ),
     )
 
 

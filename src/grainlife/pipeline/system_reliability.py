@@ -1,12 +1,13 @@
 """A system's failure probability at one time and what drives it, with or without tests."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from grainlife.covariates.pass_fail_check import Contradiction
 from grainlife.pipeline.system_analysis import (
     Estimate,
     convergence,
@@ -22,6 +23,7 @@ from grainlife.systems import ReliabilityModel, SystemTests, TreeAnalysis
 from grainlife.systems.classical import classical_bound
 from grainlife.systems.compiler import TooLarge
 from grainlife.systems.curves import Known, known_at
+from grainlife.systems.fit_check import row_warnings
 from grainlife.systems.posterior import prior_curves
 from grainlife.systems.priors import ages_with_time
 
@@ -32,7 +34,7 @@ _SUMMARIES = "^(reliability|failure_probability)"
 class CutSets:
     count: int
     likeliest: pd.DataFrame
-    """`components`, `size` and `probability`."""
+    """`components`, `size`, `probability` and, with tests, `warning`."""
 
 
 @dataclass(frozen=True)
@@ -96,7 +98,7 @@ def analyse_system(
     tally = tally_with_bounds(table.tests, inputs.level) if table else None
     analysis = TreeAnalysis(inputs.tree)
     components = _component_table(inputs, analysis, estimate)
-    found = _cut_sets(analysis, components, cut_sets)
+    found = _cut_sets(analysis, components, cut_sets, estimate.contradictions)
     return SystemReliability(inputs, time if timed else None, estimate, tally, components, found)
 
 
@@ -177,10 +179,16 @@ def _component_table(
         table = table.join(analysis.importance(estimate.failure_probabilities), on="component")
     if inputs.table:
         table["classical_bound"] = classical_bound(table["trials"], table["failures"], inputs.level)
+        table["warning"] = row_warnings(inputs.tree, estimate.contradictions, names)
     return table
 
 
-def _cut_sets(analysis: TreeAnalysis, components: pd.DataFrame, most: int) -> CutSets | None:
+def _cut_sets(
+    analysis: TreeAnalysis,
+    components: pd.DataFrame,
+    most: int,
+    contradictions: Sequence[Contradiction],
+) -> CutSets | None:
     """The minimal cut sets, given a `_component_table`; or None, with a message on why not."""
     if not analysis.tree.coherent:
         notice(
@@ -195,5 +203,14 @@ def _cut_sets(analysis: TreeAnalysis, components: pd.DataFrame, most: int) -> Cu
         warn(f"The minimal cut sets are not given. {error}", code="cut_sets_too_large")
         return None
     means = components.set_index("component")["failure_probability"].to_dict()
-    rows = [(", ".join(s), len(s), p) for s, p in analysis.likeliest_cut_sets(means, most)]
-    return CutSets(count, pd.DataFrame(rows, columns=["components", "size", "probability"]))
+    sets = list(analysis.likeliest_cut_sets(means, most))
+    rows = [(", ".join(s), len(s), p) for s, p in sets]
+    likeliest = pd.DataFrame(rows, columns=["components", "size", "probability"])
+    if "warning" in components:
+        likeliest["warning"] = [
+            "; ".join(
+                one.row_warning for one in contradictions if set(one.group.subjects) <= set(s)
+            )
+            for s, _ in sets
+        ]
+    return CutSets(count, likeliest)

@@ -2,18 +2,19 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from grainlife.fatigue.knee_curves import KneeCurves
-from grainlife.fatigue.summary import design_table
+from grainlife.fatigue.summary import design_values
 from grainlife.io.checkpoint import Checkpoint
 from grainlife.pipeline.conditions import NEW_GRADE
 from grainlife.pipeline.prediction import PredictedTable, with_options
 from grainlife.pipeline.settings import OutputOptions
 from grainlife.problems import InputError
 from grainlife.survival import LifeModel
+from grainlife.survival.combinations import Combinations
 from grainlife.survival.strength import strength_table
-from grainlife.survival.summaries import typical_rows
 from grainlife.survival.training_rows import LifeTests
 from grainlife.transfer.strategies import NEED_LIVES
 
@@ -23,19 +24,30 @@ class View:
     model: LifeModel
     frame: pd.DataFrame
     """The rows to draw curves for."""
-    typical: pd.DataFrame
-    """One of them for each series or stratum."""
+    combinations: Combinations
     tests: LifeTests | None
     life_unit: str
     level: float
     design: pd.DataFrame | None = None
-    """The `design_table` of the typical rows."""
+    """A line for each of the combinations."""
+
+    @property
+    def bounds_hold(self) -> bool:
+        """Whether nothing in the tests speaks against the stated confidence of the bounds."""
+        notes = [*self.model.caveats, *(one.note for one in self.model.group_notes)]
+        return not any(note.code in ("contradicts_tests", "decisive_test") for note in notes)
+
+    def contradicted(self, rows: pd.DataFrame) -> np.ndarray:
+        """Which of these rows belong to a group whose tests contradict the model."""
+        rows = self.model.load_scale.to_model(rows)
+        marks = [one.group.contains(rows) for one in self.model.group_notes]
+        return np.asarray(np.any([np.zeros(len(rows), dtype=bool), *marks], axis=0))
 
     def with_design(self, level: float | None = None) -> "View":
         if not isinstance(self.model.curves, KneeCurves):
             return self
         level = self.level if level is None else level
-        return replace(self, design=design_table(self.model, self.typical, level=level))
+        return replace(self, design=design_values(self.model, self.combinations, level))
 
 
 def _stored_tests(checkpoint: Checkpoint) -> LifeTests | None:
@@ -57,9 +69,10 @@ def stored_view(checkpoint: Checkpoint) -> View:
     frame = tests.frame if tests else model.typical()
     if tests is None and model.roles.series and model.strategy not in (None, *NEED_LIVES):
         frame[model.roles.series] = NEW_GRADE  # the model's own series are still the source's
-    return View(
-        model, frame, typical_rows(model, frame), tests, checkpoint.life_unit, checkpoint.level
-    )
+    stated = {*checkpoint.covariates, *model.roles.columns.values(), model.strata_column}
+    unstated = [name for name in frame if name not in stated] if checkpoint.data else []
+    combinations = Combinations.of(frame, model.roles, model.strata_column, unstated)
+    return View(model, frame, combinations, tests, checkpoint.life_unit, checkpoint.level)
 
 
 def view_of(predicted: PredictedTable) -> View:
@@ -67,7 +80,9 @@ def view_of(predicted: PredictedTable) -> View:
     model, tested, checkpoint = predicted.model, predicted.reading.tested, predicted.checkpoint
     tests = _in_units_of(model, tested.training if tested else _stored_tests(checkpoint))
     unit, level = checkpoint.life_unit, checkpoint.level
-    return View(model, predicted.frame, predicted.typical, tests, unit, level, predicted.design)
+    return View(
+        model, predicted.frame, predicted.combinations, tests, unit, level, predicted.design
+    )
 
 
 def strength_of_tests(checkpoint: Checkpoint, options: OutputOptions) -> pd.DataFrame:
@@ -76,5 +91,5 @@ def strength_of_tests(checkpoint: Checkpoint, options: OutputOptions) -> pd.Data
         raise InputError("Give times above 0 to find strengths at.")
     view = stored_view(checkpoint)
     return strength_table(
-        view.model, view.typical, checkpoint.times, view.level, checkpoint.percents
+        view.model, view.combinations, checkpoint.times, view.level, checkpoint.percents
     )

@@ -5,7 +5,7 @@ import pandas as pd
 from grainlife.pipeline.sampling import evenly_spaced
 from grainlife.pipeline.system_aging import BAND_COLUMNS, Aging
 from grainlife.report.page import shown
-from grainlife.report.system_results import show_fit
+from grainlife.report.system_results import confidence, show_fit
 from grainlife.report.systems import band_figure, line_figure, overlap_figure
 from grainlife.report.target import Target
 from grainlife.systems import ReliabilityFit
@@ -55,9 +55,9 @@ def _show_system(job: Target, aging: Aging) -> None:
             "failed)"
             for r in best.itertuples()
         )
+        lead = confidence(level, aging.fit.contradictions)
         job.say(
-            f"Classical bound, from tests of {top} alone: with {100 * level:g}% confidence, "
-            f"reliability is at least {bounds}."
+            f"Classical bound, from tests of {top} alone: {lead}reliability is at least {bounds}."
         )
         job.report.text("The system's own tests, and the bound on its failure probability:")
         job.report.table(own, most=12)

@@ -9,6 +9,7 @@ from grainlife.report.figures import COLOURS, GREY, label, log_axes, new_figure
 from grainlife.report.page import shown
 from grainlife.report.target import Target
 
+CONTRADICTED = " The tests contradict this."
 _PAPER_SHARES = np.array([0.0001, 0.001, 0.01, 0.1, 0.5, 0.9, 0.99])
 
 
@@ -17,7 +18,8 @@ def in_words(values: Label) -> str:
     >>> in_words({"heat": "A", "MPa": 312.5})
     'heat A, MPa 312.5'
     """
-    return ", ".join(f"{name} {shown(value)}".strip() for name, value in values.items())
+    words = [f"{name} {shown(value)}".strip() for name, value in values.items()]
+    return ", ".join(filter(None, words))
 
 
 def reliability_figure(diagrams: Diagrams) -> Figure | None:
@@ -26,8 +28,15 @@ def reliability_figure(diagrams: Diagrams) -> Figure | None:
         return None
     times, (low, high) = curves.times, curves.bounds
     figure, (left, right) = new_figure(1, 2, width=9, height=3.8, width_ratios=(3, 2))
-    for k, (name, colour) in enumerate(zip(examples.labels, COLOURS, strict=False)):
-        left.plot(times, curves.reliability[k], color=colour, label=label(in_words(name)))
+    for k, (name, colour) in enumerate(
+        zip(examples.labels[: len(curves.rates)], COLOURS, strict=False)
+    ):
+        left.plot(
+            times,
+            curves.reliability[k],
+            color=colour,
+            label=label(in_words(name) or "every specimen"),
+        )
         upper = np.where(np.isnan(high[k]), 1.0, high[k])
         left.fill_between(times, low[k], upper, color=colour, alpha=0.18, linewidth=0)
         right.plot(curves.rate_times, curves.rates[k], color=colour)
@@ -38,7 +47,12 @@ def reliability_figure(diagrams: Diagrams) -> Figure | None:
         left.axvline(curves.last_test, color=GREY, linewidth=0.8, label="last test")
     left.axhline(0.9, color=GREY, linewidth=0.6, linestyle=":")
     left.set(ylim=(0, 1.02), xlabel=unit, ylabel="reliability")
-    figure.legend(frameon=False, fontsize=8, loc="outside upper center", ncols=5)
+    figure.legend(
+        frameon=False,
+        fontsize=8,
+        loc="outside upper center",
+        ncols=5 if len(curves.rates) < 5 else 3,
+    )
     right.set(xlabel=unit, ylabel="hazard rate")
     if np.isnan(curves.rates).all():
         right.set_axis_off()

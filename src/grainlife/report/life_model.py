@@ -10,7 +10,7 @@ from grainlife.pipeline.prediction import PredictedTable
 from grainlife.pipeline.reading import TableData
 from grainlife.problems import listed
 from grainlife.report.figures import COLOURS, bar_figure, label, log_axes, new_figure, on_log_axis
-from grainlife.report.life_curves import in_words
+from grainlife.report.life_curves import CONTRADICTED, in_words
 from grainlife.report.page import shown, with_bounds
 from grainlife.report.target import Target
 from grainlife.survival.estimators import LEAST_GAIN
@@ -34,21 +34,20 @@ def headline_lives(job: Target, diagrams: Diagrams) -> None:
     """The first lines of the summary."""
     if (examples := diagrams.examples) is None:
         return
-    view, roles = diagrams.view, diagrams.view.model.roles
-    others = [name for name in view.model.encoder.names if name != roles.stress]
-    typical = " of a typical specimen" if roles.stress and others else ""
-    if roles.temperature and roles.stress:
-        typical += f" at {roles.temperature} {shown(examples.rows[roles.temperature].iloc[0])}"
+    view, shared = diagrams.view, in_words(examples.shared)
+    unstated = set(view.frame) - {*view.combinations.stated, view.model.roles.stress}
+    typical = " of a typical microstructure" if unstated and view.model.roles.stress else ""
+    typical += f" at {shared}" if shared else ""
     job.say(f"Lives{typical}, in {view.life_unit}, with {view.level:.0%} intervals:")
-    for name, (_, row) in zip(
-        map(in_words, examples.labels), examples.lives.iterrows(), strict=True
-    ):
+    names, marks = map(in_words, examples.labels), view.contradicted(examples.rows)
+    for name, (_, row), mark in zip(names, examples.lives.iterrows(), marks, strict=True):
         lives = f"B10 {with_bounds(row, 'b10_life')}, median {with_bounds(row, 'median_life')}."
-        job.say(lives if name == "every specimen" else f"At {name}: {lives}")
+        job.say((f"At {name}: {lives}" if name else lives) + (CONTRADICTED if mark else ""))
     if examples.success_run:
         time, reliability = examples.success_run
         job.say(f"Reliability at {shown(time)} is at least {reliability:.3f}.")
-    job.say(f"Each low end holds with {(1 + view.level) * 50:g}% confidence.")
+    if view.bounds_hold:
+        job.say(f"Each low end holds with {(1 + view.level) * 50:g}% confidence.")
 
 
 def the_strengths(job: Target, predicted: PredictedTable) -> None:

@@ -30,11 +30,14 @@ def say_headline(job: Target, selection: Selection, metrics: Mapping[str, Any]) 
         job.say(f"{selected} These are only leads to test: {listed(selection.selected, 20)}.")
     else:
         job.say(f"No factor is established. {counted} {selected}")
+    if selection.contradictions:
+        job.say(f"The tests contradict this fit at {listed(selection.contradictions, 2)}.")
 
 
-def say_effects(job: Target, results: pd.DataFrame, level: float) -> None:
+def say_effects(job: Target, selection: Selection, results: pd.DataFrame, level: float) -> None:
     """Which way the selected factors of `Selection.table` act, and which are unsure."""
-    chosen = results[results["selected"]]
+    contradicted = [one.group.subjects[0] for one in selection.contradictions]
+    chosen = results[results["selected"] & ~results["factor"].isin(contradicted)]
     for sign, effect in ((1, "more"), (-1, "less")):
         if names := chosen["factor"][np.sign(chosen["refitted_effect"]) == sign].tolist():
             job.say(f"A pass is {effect} likely with more of: {listed(names, 20)}.")

@@ -8,9 +8,11 @@ import pandas as pd
 from grainlife.fatigue.knee_curves import SERIES_SHOWN, KneeCurves
 from grainlife.pipeline.diagrams import Diagrams
 from grainlife.pipeline.views import View
+from grainlife.report.life_curves import in_words
 from grainlife.report.page import rounded, shown, with_bounds
 from grainlife.report.sn_diagram import design_figure
 from grainlife.report.target import Target
+from grainlife.survival.combinations import MOST_COMBINATIONS
 
 
 def point_to_sn_curve(job: Target, view: View) -> None:
@@ -26,18 +28,23 @@ def point_to_sn_curve(job: Target, view: View) -> None:
 
 
 def _summarise(job: Target, view: View, design: pd.DataFrame) -> None:
-    line, stress = design.iloc[0], view.model.load_scale.label
+    combinations, stress = view.combinations, view.model.load_scale.label
+    last_tests = view.model.tested.last_time[view.model.stratum_codes(combinations.rows)]
+    placed = np.flatnonzero(design["design_strength"].notna()).tolist()
+    for place in placed if len(design) <= MOST_COMBINATIONS else []:
+        line, conditions = design.iloc[place], in_words(combinations.conditions(place))
+        at = f" and {conditions}" if conditions else ""
+        job.say(
+            f"Strength at {shown(line['life'])} cycles{at}, in {stress}: median "
+            f"{with_bounds(line, 'median_strength')}; for {100 * line['survival']:g}% survival "
+            f"{with_bounds(line, 'design_strength')}."
+            + (" No test lasted that long." if line["life"] > last_tests[place] else "")
+        )
     if len(design) > 1:
-        job.say("design.csv has each series' fatigue strength, design strength and best next test.")
-    if len(design) > 1 or np.isnan(line["design_strength"]):
+        job.say("design.csv has each curve's fatigue strength, design strength and best next test.")
+    if len(design) > 1 or not len(placed):
         return
-    last_test = view.model.tested.last_time[view.model.stratum_codes(view.typical)[0]]
-    job.say(
-        f"Strength at {shown(line['life'])} cycles, in {stress}: median "
-        f"{with_bounds(line, 'median_strength')}; for {100 * line['survival']:g}% survival "
-        f"{with_bounds(line, 'design_strength')}."
-        + (" No test lasted that long." if line["life"] > last_test else "")
-    )
+    line = design.iloc[0]
     job.say(
         f"The most telling next test is at {stress} {rounded(line['next_test_stress'])}, stopped "
         f"at {shown(line['next_test_stop_at'])} cycles. It should narrow that last interval by "
@@ -61,17 +68,22 @@ def design_section(job: Target, diagrams: Diagrams) -> None:
         if isinstance(model.curves, KneeCurves) and model.curves.before and not model.curves.pooled:
             caption += " Before the tests, the prior knows only the stresses that were chosen."
         if len(design) > SERIES_SHOWN:
-            caption += f" These are the {SERIES_SHOWN} largest of {len(design)} series."
+            caption += f" These are {SERIES_SHOWN} of its {len(design)} curves."
         job.figure(figure, caption, tag="design_curve")
+    meaning_of_low = "The tests contradict the model, so its low end has no stated confidence."
+    if view.bounds_hold:
+        meaning_of_low = (
+            f"Its low end is stricter: {survival} of all specimens survive it, with "
+            f"{(1 + view.level) * 50:g}% confidence."
+        )
     job.report.text(
         f"Strengths are in {model.load_scale.label}, at {shown(design['life'].iloc[0])} cycles. "
-        "The design strength allows for scatter and uncertainty. Its low end is stricter: "
-        f"{survival} of all specimens survive it, with {(1 + view.level) * 50:g}% confidence. The "
+        f"The design strength allows for scatter and uncertainty. {meaning_of_low} The "
         "next test is the one expected to narrow that interval most. Set model.design_life and "
         "model.survival for others."
     )
     lines = [line for _, line in design.head(20).iterrows()]
-    cells = {design.columns[0]: [line.iloc[0] for line in lines]} if model.strata_column else {}
+    cells = design.head(20).iloc[:, : len(view.combinations.stated)].to_dict("list")
     for name in ("median_strength", "design_strength"):
         cells[name.replace("_", " ")] = [with_bounds(line, name) for line in lines]
     cells["by E739"] = [rounded(line["e739_design_strength"]) for line in lines]

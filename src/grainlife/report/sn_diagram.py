@@ -34,8 +34,8 @@ def sn_section(job: Target, diagrams: Diagrams) -> None:
     )
     if any(name != view.model.roles.stress for name in view.model.encoder.names):
         caption += " The curves are for a typical specimen; each test has its own covariates."
-    if len(view.typical) > MOST_PANELS:
-        caption += f" These are the first {MOST_PANELS} of {len(view.typical)} curves."
+    if len(view.combinations) > MOST_PANELS:
+        caption += f" These are the first {MOST_PANELS} of {len(view.combinations)} curves."
     job.figure(figure, caption, tag="sn_diagram")
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from grainlife.covariates.pass_fail_check import Contradiction
 from grainlife.pipeline.system_analysis import convergence, prior_summaries
 from grainlife.pipeline.system_reliability import CutSets, SystemReliability
 from grainlife.problems import listed
@@ -27,7 +28,9 @@ def system_report(job: Target, result: SystemReliability, criterion: str) -> Non
     if estimate.curve is not None and estimate.at_times is not None:
         _show_times(job, estimate.curve, estimate.at_times, level)
     if result.tally is not None:
-        _say_classical_bound(job, result.tally, inputs.tree.top, level)
+        _say_classical_bound(
+            job, result.tally, inputs.tree.top, confidence(level, estimate.contradictions)
+        )
         if estimate.selection:
             _show_selection(job, estimate.selection, criterion, level)
         else:
@@ -52,16 +55,25 @@ def _say_headline(job: Target, result: SystemReliability) -> None:
     mean, low, high = (shown(system[f"failure_probability{end}"]) for end in ("", "_low", "_high"))
     spread = "exact" if result.exact else f"{100 * result.inputs.level:g}% interval {low} to {high}"
     warning = ": the prior decides" if system.get("prior_decides") else ""
+    if result.estimate.contradictions:
+        warning = ": the tests contradict this fit"
     job.say(f"Failure probability of {system['unit']}{when}: {mean} ({spread}){warning}.")
     job.say(f"Reliability: {shown(system['reliability'])}.")
 
 
-def _say_classical_bound(job: Target, tally: pd.DataFrame, top: str, level: float) -> None:
+def confidence(level: float, contradictions: Sequence[Contradiction]) -> str:
+    """The words before a classical bound, which claim none beside a contradiction."""
+    return (
+        "if they are a fair sample, " if contradictions else f"with {100 * level:g}% confidence, "
+    )
+
+
+def _say_classical_bound(job: Target, tally: pd.DataFrame, top: str, lead: str) -> None:
     """What the system's own tests show, if it has any."""
     for row in tally[tally["unit"] == top].itertuples():
         job.say(
             f"Classical bound, from tests of {top} alone ({row.failures:,} of {row.trials:,} "
-            f"failed): with {100 * level:g}% confidence, the failure probability is at most "
+            f"failed): {lead}the failure probability is at most "
             f"{shown(row.classical_bound)}."
         )
 

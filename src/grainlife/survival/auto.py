@@ -6,6 +6,7 @@ import numpy as np
 
 from grainlife.covariates.columns import Stress
 from grainlife.problems import collected, silenced
+from grainlife.survival.category_rivals import with_category_rivals
 from grainlife.survival.estimators import INNER_FOLDS, MANY_FAILURES, CoxMLP, LifeEstimator
 from grainlife.survival.folds import assign_folds, folds_of, gain_in_standard_errors, run_folds
 from grainlife.survival.gaps import separates_levels
@@ -22,7 +23,7 @@ _CLEAR_GAIN = 2.0
 _RULED_OUT = 4.0
 """A distribution this far behind in log likelihood no longer widens the intervals."""
 _MOST_SERIES_COMPARED = 20
-_MOST_LEVELS = 12
+_MOST_LEVELS, _FEW_TEMPERATURES = 12, 6
 _NAMES = {"weibull": "Weibull", "lognormal": "lognormal"}
 
 
@@ -96,7 +97,11 @@ class Auto(LifeEstimator):
         with silenced():
             rival = fit_parametric(rows, _other(name), rng, draws=draws)
         behind = model.facts["log_likelihood"] - rival.facts["log_likelihood"]
-        return model if behind > _RULED_OUT else replace(model, rival=rival)
+        return with_category_rivals(
+            model if behind > _RULED_OUT else replace(model, rival=rival),
+            rows,
+            lambda series: fit_parametric(series, name, rng, draws=draws, alike_series=True),
+        )
 
 
 def _other(name: str) -> str:
@@ -154,7 +159,13 @@ def _obstacle_to_cox(rows: TrainingRows) -> str | None:
     columns = rows.encoder.columns
     few_stresses = any(isinstance(one, Stress) and len(one.levels) > 1 for one in columns)
     stepped = any(2 <= len(np.unique(values)) <= _MOST_LEVELS for values in rows.z.T)
-    if few_stresses or (stepped and separates_levels(np.unique(lives.time[lives.event])).any()):
+    heat = rows.roles.temperature
+    few_temperatures = heat is not None and 2 <= rows.frame[heat].nunique() <= _FEW_TEMPERATURES
+    if (
+        few_stresses
+        or few_temperatures
+        or (stepped and separates_levels(np.unique(lives.time[lives.event])).any())
+    ):
         return "it cannot place a life between a few tested levels"
     return None
 

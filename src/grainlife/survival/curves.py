@@ -148,6 +148,11 @@ class Curves(ABC):
         return None
 
     @property
+    def design_point(self) -> tuple[float, float] | None:
+        """The life and the probability of failure that define a design strength, if any do."""
+        return None
+
+    @property
     def failure_times(self) -> list[np.ndarray]:
         """For curves that know nothing between failures, the distinct times of each stratum's."""
         return []

@@ -12,7 +12,9 @@ from grainlife.covariates.encoding import Covariates
 from grainlife.covariates.roles import Roles
 from grainlife.problems import InputError, check_choice, check_count, check_number
 from grainlife.survival.coefficients import warn_if_collinear, warn_if_diverging
+from grainlife.survival.contradictions import with_contradictions
 from grainlife.survival.counts import as_specimens
+from grainlife.survival.decisive_test import with_decisive_test
 from grainlife.survival.facts import Facts
 from grainlife.survival.folds import HeldOut, assign_folds
 from grainlife.survival.likelihoods.cox import CoxFamily
@@ -106,7 +108,15 @@ class LifeEstimator(ABC):
             return model
         warn_if_collinear(rows.z, rows.encoder.names)
         warn_if_sparse(rows, model)
-        return with_misfit_checks(model, rows)
+        model = with_contradictions(with_misfit_checks(model, rows), rows.frame, rows.lives)
+
+        def refit(kept: np.ndarray) -> LifeModel:
+            tests = rows.lives[kept].changed(strata=np.zeros(len(kept), dtype=int))
+            options: dict[str, Any] = {"strata": strata, "roles": roles, "seed": seed}
+            return self.changed(draws=0).fit(rows.frame.iloc[kept], tests, checks=False, **options)
+
+        trains = model.facts.get("form") == "network" or getattr(self, "neural", False)
+        return model if trains else with_decisive_test(model, rows.frame, rows.lives, refit)
 
     @abstractmethod
     def fit_rows(

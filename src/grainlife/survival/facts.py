@@ -1,6 +1,6 @@
 """What a fit says about itself, by the names that metrics.json uses."""
 
-from typing import TypedDict
+from typing import Any, TypedDict
 
 
 class Facts(TypedDict, total=False):
@@ -37,6 +37,8 @@ class Facts(TypedDict, total=False):
     curvature_p: float | None
     scatter_trend_p: float | None
     temperature_curvature_p: float | None
+    decisive_test: dict[str, Any]
+    """The `time` of a test that decides the fit by itself, and the conditions that it is `at`."""
 
     # Fine-tuning.
     strategy: str

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from grainlife.covariates.columns import level_codes
 from grainlife.covariates.encoding import Covariates, Encoder, as_frame
+from grainlife.covariates.groups import GroupNote
 from grainlife.covariates.load_scale import LoadScale, LoadUnits
 from grainlife.covariates.roles import Roles
 from grainlife.problems import InputError, RowNote, RowNotes, check_number
@@ -41,8 +42,8 @@ class InputMap(Protocol):
     def row_notes(self, frame: pd.DataFrame, encoder: Encoder) -> RowNotes:
         """The notes on the rows' covariates, in place of the encoder's own."""
 
-    def slope_unknown(self, frame: pd.DataFrame) -> np.ndarray:
-        """False for rows where the map supplies a slope that the encoder's tests did not show."""
+    def slope_unknown(self, frame: pd.DataFrame, column: str) -> np.ndarray:
+        """False for rows where the map supplies the slope of a column that did not vary."""
 
 
 @dataclass(frozen=True, init=False)
@@ -60,9 +61,11 @@ class LifeModel:
         facts: what was chosen, and measures of the fit, by the names that metrics.json uses.
         roles: the columns that have a physical meaning.
         caveats: notes that hold for every prediction.
+        group_notes: notes that hold for the rows of some group.
         has_intervals: false for a fit with `draws=0`.
         averaged: whether estimates come from the mean of the draws, and not from the best fit.
         rival: another model of the same tests. Intervals are widened to cover its intervals too.
+        alternatives: fits under other assumptions, whose intervals are covered where they have any.
         intervals_unavailable: no interval is known to hold for so few failures, so none is given.
         strategy: how the model was fine-tuned, if it was.
         input_map: the map through which it sees a new grade.
@@ -84,9 +87,11 @@ class LifeModel:
     facts: Facts
     roles: Roles
     caveats: list[RowNote]
+    group_notes: list[GroupNote]
     has_intervals: bool
     averaged: bool
     rival: "LifeModel | None"
+    alternatives: list["LifeModel"]
     intervals_unavailable: bool
     strategy: str | None
     input_map: InputMap | None
@@ -107,9 +112,11 @@ class LifeModel:
         tested: TestedConditions | None = None,
         roles: Roles | None = None,
         caveats: Sequence[RowNote] = (),
+        group_notes: Sequence[GroupNote] = (),
         has_intervals: bool = True,
         averaged: bool = False,
         rival: "LifeModel | None" = None,
+        alternatives: Sequence["LifeModel"] = (),
         intervals_unavailable: bool = False,
         strategy: str | None = None,
         input_map: InputMap | None = None,
@@ -129,9 +136,11 @@ class LifeModel:
             facts=facts or {},
             roles=roles or Roles(),
             caveats=list(caveats),
+            group_notes=list(group_notes),
             has_intervals=has_intervals if draws is NOT_GIVEN else draws is not None,
             averaged=averaged,
             rival=rival,
+            alternatives=list(alternatives),
             intervals_unavailable=intervals_unavailable if unbounded is NOT_GIVEN else unbounded,
             strategy=strategy,
             input_map=input_map if alignment is NOT_GIVEN else alignment,
@@ -256,19 +265,26 @@ class LifeModel:
 
     def widened(self, shifts: np.ndarray) -> Self:
         """With one shift added to each draw's log hazard, for an error that no test measured."""
-        return replace(self, curves=self.curves.widened(shifts))
+        alternatives = [
+            one.widened(np.resize(shifts, one.curves.count)) for one in self.alternatives
+        ]
+        return replace(self, curves=self.curves.widened(shifts), alternatives=alternatives)
 
     def aligned(self, alignment: InputMap) -> Self:
         """This model, seeing a new grade through `alignment`."""
-        rival = self.rival.aligned(alignment) if self.rival else None
-        return replace(self, input_map=alignment, rival=rival)
+        return self._in_every_fit(input_map=alignment)
 
     def for_loads_in(self, units: LoadUnits) -> Self:
         # For the answers to one table. Its strengths and notes are in these units too.
-        if units == self.load_units:
-            return self
-        rival = self.rival.for_loads_in(units) if self.rival else None
-        return replace(self, load_units=units, rival=rival)
+        return self if units == self.load_units else self._in_every_fit(load_units=units)
+
+    def _in_every_fit(self, **changes: Any) -> Self:
+        rival = self.rival._in_every_fit(**changes) if self.rival else None
+        alternatives = [one._in_every_fit(**changes) for one in self.alternatives]
+        return replace(self, rival=rival, alternatives=alternatives, **changes)
+
+    def covering(self, alternative: "LifeModel") -> Self:
+        return replace(self, alternatives=[*self.alternatives, alternative])
 
     def with_facts(self, **facts: Unpack[Facts]) -> Self:
         return replace(self, facts=self.facts | facts)
@@ -303,8 +319,9 @@ class LifeModel:
         series = self.stratum_codes(frame)
         rows = EncodedRows.of(self.inputs(frame), self.encoder, self.roles, series)
         if self.input_map and rows.unvaried.any():
-            unknown = self.input_map.slope_unknown(self.load_scale.to_model(frame))
-            rows = replace(rows, unvaried=rows.unvaried & unknown[:, None])
+            frame = self.load_scale.to_model(frame)
+            unknown = [self.input_map.slope_unknown(frame, name) for name in self.roles.physical]
+            rows = replace(rows, unvaried=rows.unvaried & np.column_stack(unknown))
         return rows
 
     def at(self, covariates: Covariates) -> RowCurves:
@@ -315,6 +332,7 @@ class LifeModel:
             draws=self.curves if self.has_intervals else None,
             tested=self.tested,
             make_rival=lambda: self.rival.at(frame) if self.rival else None,
+            make_alternatives=lambda: [one.at(frame) for one in self.alternatives],
             intervals_unavailable=self.intervals_unavailable,
         )
 
@@ -346,6 +364,7 @@ class LifeModel:
             *self._covariate_notes(scale.to_model(frame)),
             *self._unseen_notes(frame, rows.series),
             *self.curves.row_notes(rows),
+            *self._group_notes(scale.to_model(frame)),
         ):
             notes.setdefault(row, []).append(note)
         return notes
@@ -360,6 +379,12 @@ class LifeModel:
             for note in own:
                 if note.code != "outside_range" or note.column not in conditions:
                     yield row, note
+
+    def _group_notes(self, frame: pd.DataFrame) -> Iterator[tuple[int, RowNote]]:
+        for one in self.group_notes:
+            yield from (
+                (row, one.note) for row in np.flatnonzero(one.group.contains(frame)).tolist()
+            )
 
     def _unseen_notes(
         self, frame: pd.DataFrame, series: np.ndarray

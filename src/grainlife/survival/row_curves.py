@@ -27,6 +27,7 @@ class RowCurves:
         draws: the curves that give the intervals, if there are any.
         tested: what the tests covered.
         make_rival: gives the same rows under another model, whose intervals these must cover.
+        make_alternatives: likewise, but a blank in their intervals leaves these as they are.
         intervals_unavailable: no interval is known to hold.
     """
 
@@ -35,11 +36,23 @@ class RowCurves:
     draws: Curves | None
     tested: TestedConditions
     make_rival: Callable[[], "RowCurves | None"]
+    make_alternatives: Callable[[], list["RowCurves"]]
     intervals_unavailable: bool
 
     @cached_property
     def rival(self) -> "RowCurves | None":
         return self.make_rival()
+
+    @cached_property
+    def alternatives(self) -> list["RowCurves"]:
+        return self.make_alternatives()
+
+    def _covering_others(self, bounds: Bounds, of: Callable[["RowCurves"], Bounds]) -> Bounds:
+        if self.rival:
+            bounds = envelope(bounds, of(self.rival))
+        for end in (end for other in self.alternatives for end in of(other)):
+            bounds = bounds.holding(end)
+        return bounds
 
     @cached_property
     def support(self) -> RowSupport:
@@ -84,8 +97,9 @@ class RowCurves:
             return np.stack(quantile_bounds(curves.quantile(rows, failure_probability), level))
 
         bounds = Bounds(*self._if_reached(_in_chunks(curves, self.rows, _NO_TIMES, ends), True))
-        if self.rival:
-            bounds = envelope(bounds, self.rival.life_bounds(failure_probability, level))
+        bounds = self._covering_others(
+            bounds, lambda one: one.life_bounds(failure_probability, level)
+        )
         horizon, _, lower_bound_only, has_interval = self.support
         two_sided = has_interval & ~lower_bound_only & (bounds.high <= horizon)
         return bounds.where(has_interval & (bounds.low > 0), two_sided)
@@ -98,8 +112,7 @@ class RowCurves:
             return np.stack(quantile_bounds(curves.cumulative_hazard(rows, own_times), level))
 
         bounds = Bounds(*_in_chunks(curves, self.rows, times, ends))
-        if self.rival:
-            bounds = envelope(bounds, self.rival.hazard_bounds(times, level))
+        bounds = self._covering_others(bounds, lambda one: one.hazard_bounds(times, level))
         horizon, _, lower_bound_only, has_interval = self.support
         known = (times <= horizon[:, None]) & has_interval[:, None]
         return bounds.where(known & ~lower_bound_only[:, None], known)

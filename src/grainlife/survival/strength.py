@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from grainlife.survival.combinations import Combinations
 from grainlife.survival.intervals import Bounds
 from grainlife.survival.model import LifeModel
 from grainlife.survival.predictions import failure_probabilities
@@ -17,16 +18,17 @@ _TOLERANCE = 1e-6
 
 def strength_table(
     model: LifeModel,
-    typical: pd.DataFrame,
+    combinations: Combinations,
     times: Sequence[float],
     level: float,
     percents: Sequence[float] = (),
 ) -> pd.DataFrame:
-    """As strength.csv: a row for each of the `typical` rows and each of `times`."""
+    """As strength.csv: a row for each of the `combinations` and each of `times`."""
+    typical = combinations.rows
     lives = np.array(list(dict.fromkeys(float(time) for time in times if time > 0)))
-    rows = _repeated(typical, np.repeat(np.arange(len(typical)), len(lives)))
-    labels = [name for name in (model.strata_column, model.roles.temperature) if name in rows]
-    table = rows[labels].rename(columns={"life": "life_label", "warning": "warning_label"})
+    places = np.repeat(np.arange(len(typical)), len(lives))
+    rows, table = _repeated(typical, places), _repeated(combinations.table, places)
+    table = table.rename(columns={"life": "life_label", "warning": "warning_label"})
     table = table.assign(life=np.tile(lives, len(typical)))
     table = table.join(strengths(model, typical, lives, failure_probabilities(percents), level))
     blank = table.filter(regex="_strength(_low)?$").isna().any(axis=1) & model.has_intervals

@@ -71,7 +71,7 @@ class TestedConditions:
         for column in (name for name in roles.conditions if name in frame):
             values, ranges = floats(frame[column]), self.ranges.get(column, np.full((1, 2), np.nan))
             low, high = (ranges[series if len(ranges) > 1 else 0 * series] / scale.factor(column)).T
-            slack = 1e-9 * np.abs(values)
+            slack = 1e-4 * np.abs(values)  # a value may be rounded, or in another unit
             covered = (values >= low - slack) & (values <= high + slack)
             name = scale.label if column == roles.stress else names.get(column, column)
             for row in np.flatnonzero(~covered & ~np.isnan(values)).tolist():

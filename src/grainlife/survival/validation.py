@@ -17,6 +17,7 @@ from grainlife.survival.lives import Lives
 from grainlife.survival.metrics import brier, diagnostics, ranking
 from grainlife.survival.metrics.kaplan_meier import survival_curve
 from grainlife.survival.model import LifeModel
+from grainlife.survival.residuals import hazard_since_entry, hazards_at_own_time
 from grainlife.survival.training_rows import checked_rows
 
 _MOST_PAIRED_ROWS = 2000
@@ -36,17 +37,6 @@ _NEED_EXACT_TIMES = (
 def mean_of_known(values: Sequence[float]) -> float:
     known = [value for value in values if not np.isnan(value)]
     return float(np.mean(known)) if known else np.nan
-
-
-def hazard_since_entry(
-    model: LifeModel, frame: pd.DataFrame, lives: Lives, times: np.ndarray
-) -> np.ndarray:
-    """Cumulative hazard from each row's entry, at times of shape (1, k) or (rows, k)."""
-    curves = model.at(frame)
-    hazard = curves.cumulative_hazard(times)
-    if np.isfinite(lives.entry).any():
-        hazard = hazard - curves.cumulative_hazard(lives.entry[:, None])
-    return np.maximum(hazard, 0.0)
 
 
 @dataclass(frozen=True)
@@ -179,12 +169,7 @@ class Validation:
     @cached_property
     def _at_own_time(self) -> np.ndarray:
         """Predicted reliability at, and just before, each held-out row's own time."""
-        hazards = []
-        for model, frame, lives in self.each():
-            before = np.where(lives.inspected, lives.last_intact, np.nextafter(lives.time, -np.inf))
-            times = np.column_stack([lives.time, before])
-            hazards.append(hazard_since_entry(model, frame, lives, times))
-        return np.exp(-np.vstack(hazards)).T
+        return np.exp(-np.vstack([hazards_at_own_time(*part) for part in self.each()])).T
 
     @cached_property
     def cox_snell_residuals(self) -> np.ndarray:

@@ -16,8 +16,6 @@ from grainlife.systems.sampling import Sampler
 
 _MOST_SHIFT = 0.1
 _MOST_RATIO = 2.0
-_RARE = 0.001
-_AGE_GROUPS = 4
 
 
 def check_prior(
@@ -115,41 +113,19 @@ def clearly_different(one: ArrayLike, other: ArrayLike) -> np.ndarray:
 
 
 def check_fit(model: ReliabilityModel, curves: ReliabilityCurves, seed: int = 0) -> None:
-    """Warn where a unit's failures are far from what the posterior predicts for its tests.
+    """Warn where the tests contradict the curves, as `ReliabilityModel.fit` does of its own.
 
     Args:
         model: holds the tests.
         curves: the posterior of a fit of it.
-        seed: for the simulated repeats of the tests.
+        seed: has no effect.
 
     >>> from grainlife.systems import FaultTree, Gate, SystemTests
     >>> tests = SystemTests.from_passes(pd.DataFrame({"a": [1, 1, 0]}))
     >>> model = ReliabilityModel(FaultTree({"system": Gate.series("a")}), tests)
     >>> check_fit(model, model.fit().posterior)
     """
-    rng = np.random.default_rng(seed)
-    units = model.tests.unselected_units()
-    tally = model.tests.tally(model.ages)
-    tally = tally[tally["unit"].isin(units)].sort_values("age")
-    order = tally.groupby("unit")["age"]
-    tally["group"] = order.cumcount() * _AGE_GROUPS // order.transform("size")
-    predicted: dict[tuple[str, int], np.ndarray] = {}
-    for age, rows in tally.groupby("age"):
-        chances = dict(zip(units, curves.draws(units, age), strict=True))
-        for unit, group, trials in zip(rows["unit"], rows["group"], rows["trials"], strict=True):
-            failures = rng.binomial(trials, chances[unit])
-            predicted[unit, group] = predicted.get((unit, group), 0) + failures
-    for (unit, group), rows in tally.groupby(["unit", "group"]):
-        seen, repeats = rows["failures"].sum(), predicted[unit, group]
-        if min(np.mean(repeats >= seen), np.mean(repeats <= seen)) < _RARE:
-            ages = " to ".join(f"{age:g}" for age in sorted({rows["age"].min(), rows["age"].max()}))
-            warn(
-                f"{unit} failed {seen} of {rows['trials'].sum()} tests"
-                f"{f' at age {ages}' if model.aging else ''}, where the fit expects "
-                f"{repeats.mean():.1f}. The prior, the tree, the independence of components or "
-                "the shape of the model is at odds with the tests.",
-                code="misfit",
-            )
+    model.check_curves(curves)
 
 
 def sweep_overlaps(
@@ -188,7 +164,8 @@ def sweep_overlaps(
     changes = [{name: p.with_overlap(x) for name, p in elicited.items()} for x in overlaps]
     frames = []
     for overlap, changed in zip(overlaps, changes, strict=True):
-        refit = model.fit({**priors, **changed}, sampler, subject=f"At overlap {overlap}, chains")
+        subject = f"At overlap {overlap}, chains"
+        refit = model.fit({**priors, **changed}, sampler, subject=subject, check_fit=False)
         bands = refit.posterior.bands([model.tree.top, *elicited], ages, level=level)
         bands.insert(0, "overlap", str(overlap))
         frames.append(bands.assign(r_hat=refit.diagnostics["r_hat"].max()))

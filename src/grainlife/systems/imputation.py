@@ -1,6 +1,6 @@
 """Which factors drive which component, when system tests hide components' results (Tian, ch. 3)."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,7 +23,9 @@ from grainlife.bayes.path import CRITERIA
 from grainlife.bayes.posterior import interval_tails
 from grainlife.bayes.priors import default_important
 from grainlife.covariates.encoding import Encoder, as_frame
+from grainlife.covariates.pass_fail_check import Contradiction, few_draws
 from grainlife.problems import InputError, Progress, check_choice, check_count
+from grainlife.systems.fit_check import check_units
 from grainlife.systems.likelihood import Likelihood
 from grainlife.systems.observations import SystemTests
 from grainlife.systems.sampling import FIX, Sampler
@@ -169,7 +171,12 @@ class FactorModel:
         table.insert(2, "order", np.arange(1, len(table) + 1))
         table.insert(3, "selected", table["order"] <= scores.argmin())
         diagnostics = diagnose(draws, self.names)
-        return FactorSelection(table, scores, draws, diagnostics, warn_if_unmixed(diagnostics, FIX))
+        mixed = warn_if_unmixed(diagnostics, FIX)
+        rows, condition = np.unique(self.tests.row, return_inverse=True)
+        few = few_draws(np.concatenate(draws), len(rows) * len(self.tree.components))
+        predicted, ages = self.failure_probabilities(few, rows), np.zeros(len(condition))
+        found = check_units(self.tree, self.tests, predicted, condition, ages)
+        return FactorSelection(table, scores, draws, diagnostics, mixed, found)
 
     def _log_odds(self, c: int, coefficients: np.ndarray, rows: np.ndarray) -> np.ndarray:
         own = coefficients[self._spans[c]]
@@ -186,6 +193,7 @@ class FactorSelection:
         draws: (chains, draws, coefficients), for standardised factors.
         diagnostics: `name`, `r_hat` and `ess` of each coefficient.
         mixed: whether those are good enough.
+        contradictions: groups of tests with too many or too few failures for the fit.
 
     >>> from grainlife.systems import Gate
     >>> load = pd.DataFrame({"load": np.arange(40.0)})
@@ -200,6 +208,7 @@ class FactorSelection:
     draws: np.ndarray
     diagnostics: pd.DataFrame
     mixed: bool
+    contradictions: Sequence[Contradiction] = ()
 
     @property
     def order(self) -> list[str]:

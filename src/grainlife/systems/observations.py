@@ -115,8 +115,21 @@ class SystemTests:
         joined["failures"] = joined["trials"] * joined["failed"]
         return joined.groupby(["unit", "age"], as_index=False)[["trials", "failures"]].sum()
 
+    def results(self) -> pd.DataFrame:
+        """By outcome and unit: 1 failed, 0 passed, NaN not seen."""
+        return pd.DataFrame(list(self.outcomes), columns=self.units, dtype=float)
+
     def unselected_units(self) -> list[str]:
-        """Units whose tally is a fair sample, since no other result can have led to a look."""
+        """Units whose tally is a fair sample, since no other result seems to have led to a look."""
         if all(len(outcome) == 1 for outcome in self.outcomes):
             return self.units
-        return [unit for unit in self.units if all(unit in outcome for outcome in self.outcomes)]
+        results, items = self.results().to_numpy(), np.bincount(self.outcome, self.count)
+        seen = ~np.isnan(results)
+        # At [u, v]: the trials and failures of u among the items in which v was seen.
+        trials, failures = (seen.T * items) @ seen, ((results == 1).T * items) @ seen
+        looked = trials / trials.diagonal()[:, None]
+        rate = (failures.diagonal() / trials.diagonal())[:, None]
+        variance = trials * rate * (1 - rate) * (1 - looked)
+        skewed = np.abs(failures - trials * rate) > 3 * np.sqrt(variance)
+        selected = (looked > 0) & (looked < 1) & (skewed | (failures == trials))
+        return [unit for unit, by in zip(self.units, selected.T, strict=True) if not by.any()]

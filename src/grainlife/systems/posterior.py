@@ -1,6 +1,6 @@
 """Component reliabilities, constant or declining with age, from tests at any level of a tree."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from grainlife.bayes import diagnose, run_chains, warn_if_unmixed
+from grainlife.covariates.pass_fail_check import Contradiction, few_draws
 from grainlife.problems import InputError, Progress, check_choice, listed, notice
 from grainlife.systems import metropolis
 from grainlife.systems.apportionment import even_odds
@@ -20,6 +21,7 @@ from grainlife.systems.default_priors import (
     shown_to_rise,
     with_half_a_failure,
 )
+from grainlife.systems.fit_check import check_units
 from grainlife.systems.likelihood import Likelihood
 from grainlife.systems.observations import SystemTests
 from grainlife.systems.priors import BetaPrior, Prior, WeakPrior, ages_with_time
@@ -40,6 +42,7 @@ class ReliabilityFit:
         traces: (chains, draws, quantities), with a row of `diagnostics` for each quantity.
         diagnostics: `name`, `r_hat` and `ess`.
         mixed: whether those are good enough.
+        contradictions: groups of tests with too many or too few failures for the fit.
 
     >>> from grainlife.systems import Gate
     >>> tests = SystemTests.from_passes(pd.DataFrame({"a": [1, 1, 0]}))
@@ -53,6 +56,7 @@ class ReliabilityFit:
     traces: np.ndarray
     diagnostics: pd.DataFrame
     mixed: bool
+    contradictions: Sequence[Contradiction] = ()
 
 
 class ReliabilityModel:
@@ -107,6 +111,7 @@ class ReliabilityModel:
         progress: Progress | None = None,
         subject: str = "The chains",
         vague_about: str = "system",
+        check_fit: bool = True,
     ) -> ReliabilityFit:
         """Sample the posterior, and warn if the chains have not mixed.
 
@@ -117,6 +122,7 @@ class ReliabilityModel:
             subject: what the warning calls the chains.
             vague_about: the default prior. `system` shares one vague prior out among the
                 components. `components` gives each `BetaPrior()`, or `WeakPrior()` when aging.
+            check_fit: warn if the tests contradict the fit.
         """
         priors, sampler = self.priors(prior, vague_about), sampler or Sampler()
         if rising := [n for n, p in priors.items() if p.family == metropolis.RISING_OR_DECLINING]:
@@ -139,7 +145,17 @@ class ReliabilityModel:
             traces=traces,
             diagnostics=diagnostics,
             mixed=warn_if_unmixed(diagnostics, FIX, subject),
+            contradictions=self.check_curves(posterior) if check_fit else (),
         )
+
+    def check_curves(self, curves: ReliabilityCurves) -> list[Contradiction]:
+        """Warn of the groups of tests that contradict `curves`, and return them."""
+        ages, condition = np.unique(self._record_ages, return_inverse=True)
+        cells = len(ages) * len(self.tree.components)
+        few = replace(curves, lines={n: few_draws(own, cells) for n, own in curves.lines.items()})
+        at_ages = [few.failure_probabilities(age) for age in ages]
+        components = {name: np.array([q[name] for q in at_ages]) for name in self.tree.components}
+        return check_units(self.tree, self.tests, components, condition, self._record_ages)
 
     def sample(
         self, priors: Mapping[str, Prior], sampler: Sampler, progress: Progress | None = None

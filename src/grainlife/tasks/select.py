@@ -45,6 +45,7 @@ def run(cfg: DictConfig, job: Job) -> None:
                 max_factors=cfg.max_factors,
                 seed=cfg.seed,
                 progress=progress,
+                check_fit=name == prior,  # the other prior's predictions are not reported
                 **cfg.sampler,
             )
     selection = selections[prior]
@@ -85,7 +86,7 @@ def run(cfg: DictConfig, job: Job) -> None:
 
     selection_results.say_headline(job, selection, job.metrics)
     if selection.established:
-        selection_results.say_effects(job, results, level)
+        selection_results.say_effects(job, selection, results, level)
     selection_results.show_selection(job, selection, results, cfg.criterion, level)
     if cfg.compare:
         agree = set(selection.selected) == set(others)

@@ -64,7 +64,7 @@ class Alignment:
             notes.setdefault(row, []).extend(note for note in others if note.column not in aligned)
         return notes
 
-    def slope_unknown(self, frame: pd.DataFrame) -> np.ndarray:
+    def slope_unknown(self, frame: pd.DataFrame, column: str) -> np.ndarray:
         return np.ones(len(frame), dtype=bool)
 
 

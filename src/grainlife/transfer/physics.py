@@ -5,13 +5,15 @@ source's, and may differ by as much as they do between real grades (benchmarks/g
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
-import pandas as pd
 
-from grainlife.covariates.columns import Category, Column, Components, Number, Stress, level_codes
+from grainlife.covariates.columns import Category, Stress
 from grainlife.covariates.encoding import Encoder
+from grainlife.covariates.joint_encoder import carried_over, spread_between_grades
 from grainlife.problems import collected, silenced, warn
+from grainlife.survival.category_rivals import with_category_rivals
 from grainlife.survival.curves import rows_by_code
 from grainlife.survival.facts import essential_facts
 from grainlife.survival.misfit import with_misfit_checks
@@ -25,6 +27,7 @@ from grainlife.survival.parametric.fitting import (
 )
 from grainlife.survival.parametric.posterior import find_posterior
 from grainlife.survival.parametric.regression import NormalPrior, Regression
+from grainlife.survival.self_adapting import WIDER_SCATTER
 from grainlife.survival.training_rows import TrainingRows
 
 # Scales of the natural logarithm of a ratio between two grades.
@@ -42,10 +45,11 @@ _HELD = 1e-3
 
 @dataclass(frozen=True)
 class _SourceEffects:
-    """By name, each effect on log life for one unit of the encoded column, and its error."""
+    """The effects of the source's standardised columns on log life, and its log sigma."""
 
-    effects: dict[str, float]
-    errors: dict[str, float]
+    effects: np.ndarray
+    covariance: np.ndarray
+    """Between the levels of one category, and otherwise only each effect's own variance."""
     log_sigma: float
     log_sigma_error: float
 
@@ -58,12 +62,23 @@ class _SourceEffects:
         if curves.count:
             low, high = np.quantile(curves.draws[:count], [0.16, 0.84], axis=1)
             errors = np.median((high - low) / 2, axis=0) / np.sqrt(count)
-        names, scale = model.encoder.names, model.encoder.scale
-        effects, effect_errors = (
-            dict(zip(names, (values[1:-1] / scale).tolist(), strict=True))
-            for values in (theta, errors)
-        )
-        return cls(effects, effect_errors, float(theta[-1]), float(errors[-1]))
+        covariance = np.diag(errors[1:-1] ** 2)
+        for own, column in zip(model.encoder.blocks, model.encoder.columns, strict=True):
+            if isinstance(column, Category) and len(own) > 1 and curves.count:
+                ranks = curves.draws[0][:, 1 + own].argsort(axis=0).argsort(axis=0)
+                correlation = 2 * np.sin(np.corrcoef(ranks.T) * np.pi / 6)
+                covariance[np.ix_(own, own)] = correlation * np.outer(
+                    errors[1 + own], errors[1 + own]
+                )
+        return cls(theta[1:-1], covariance, float(theta[-1]), float(errors[-1]))
+
+    def established(self, encoder: Encoder) -> np.ndarray:
+        """The effects, each as far as the source established it. A category counts as one."""
+        squares = self.effects * (np.linalg.pinv(self.covariance, hermitian=True) @ self.effects)
+        for own, column in zip(encoder.blocks, encoder.columns, strict=True):
+            if isinstance(column, Category) and len(own):
+                squares[own] = squares[own].mean()
+        return np.where(np.diag(self.covariance) > 0, squares / (1 + squares), 1.0) * self.effects
 
 
 def _location_scale(model: LifeModel) -> LocationScaleCurves:
@@ -74,15 +89,35 @@ def _location_scale(model: LifeModel) -> LocationScaleCurves:
 def fit_with_source_prior(
     strategy: str, source: LifeModel, rows: TrainingRows, draws: int, rng: np.random.Generator
 ) -> LifeModel:
-    """`strategy` is "shrink", "level" (only the level is refitted) or "target_only"."""
+    """`strategy` is "shrink", "level" (only the level is refitted) or "target_only".
+
+    For the first two, `rows` have the `joint_encoder` of both grades.
+    """
+    name = _location_scale(source).name
     if strategy == "target_only":
-        model = fit_parametric(rows, _location_scale(source).name, rng, draws=draws, averaged=True)
+        model = fit_parametric(rows, name, rng, draws=draws, averaged=True)
+        fit_as_series = partial(
+            fit_parametric, distribution=name, rng=rng, draws=draws, alike_series=True
+        )
     else:
-        rows = replace(rows, encoder=_joint_encoder(source.encoder, rows))
-        model = _with_prior(source, rows, draws, rng, held=False)
-    if strategy == "level":
-        # Holding a parameter at the source's value does not make it known.
-        model = replace(_with_prior(source, rows, draws, rng, held=True), rival=model)
+        # The level's prior is that of the new tests' mean life, so the columns are centred there.
+        centre = rows.encoder.centre + rows.z.mean(axis=0) * rows.encoder.scale
+        rows = replace(rows, encoder=replace(rows.encoder, centre=centre))
+        model = _with_prior(source, rows, draws, rng)
+        if strategy == "level":
+            # Holding a parameter at the source's value does not make it known.
+            model = replace(_with_prior(source, rows, draws, rng, spread_factor=_HELD), rival=model)
+        if rows.checks:
+            with silenced():
+                model = model.covering(_with_prior(source, rows, draws, rng, WIDER_SCATTER))
+    if rows.checks and strategy == "target_only":
+        model = with_category_rivals(model, rows, fit_as_series)
+    elif rows.checks:
+        model = with_category_rivals(
+            model,
+            rows,
+            lambda one: _with_prior(source, replace(one, encoder=rows.encoder), draws, rng),
+        )
     return replace(model, facts=essential_facts(model.facts))
 
 
@@ -105,37 +140,17 @@ def with_checks_of_new_tests(adapted: LifeModel, rows: TrainingRows) -> LifeMode
     return replace(adapted, caveats=adapted.caveats + [n for n in caveats if n.code not in known])
 
 
-def _joint_encoder(source: Encoder, rows: TrainingRows) -> Encoder:
-    """The source's columns, widened to the new grade's values, and centred on its tests."""
-    own = {column.name: column for column in rows.encoder.columns}
-    columns = [_widened(column, own.pop(column.name, None)) for column in source.columns]
-    # A load ratio or strength that varies only in the new grade has its effect learnt there.
-    columns += [column for name, column in own.items() if name in rows.roles.conditions]
-    names = [name for column in columns for name in column.names]
-    raw = Encoder(columns, np.zeros(len(names)), np.ones(len(names))).transform(rows.frame)
-    known = dict(zip(source.names, source.scale, strict=True))
-    spread = np.where(np.ptp(raw, axis=0) > 0, raw.std(axis=0), 1.0)
-    scale = np.array([known.get(name, sd) for name, sd in zip(names, spread, strict=True)])
-    return Encoder(columns, raw.mean(axis=0), scale)
-
-
-def _widened(of_source: Column, of_target: Column | None) -> Column:
-    if isinstance(of_source, Category) and isinstance(of_target, Category):
-        codes = level_codes(pd.Series(of_target.levels, dtype=object), of_source.levels)
-        new = [label for label, code in zip(of_target.levels, codes, strict=True) if code < 0]
-        return Category(of_source.name, of_source.levels + new, of_source.shares + [0.0] * len(new))
-    if isinstance(of_source, Components | Category) or not isinstance(of_target, Number):
-        return of_source
-    fill = of_source.fill if np.isnan(of_target.fill) else of_target.fill
-    low, high = np.fmin(of_source.low, of_target.low), np.fmax(of_source.high, of_target.high)
-    return replace(of_source, fill=fill, low=float(low), high=float(high))
-
-
 def _with_prior(
-    source: LifeModel, rows: TrainingRows, draws: int, rng: np.random.Generator, *, held: bool
+    source: LifeModel,
+    rows: TrainingRows,
+    draws: int,
+    rng: np.random.Generator,
+    scatter_factor: float = 1.0,
+    spread_factor: float = 1.0,
 ) -> LifeModel:
+    """The factors multiply the source's sigma, and the spreads between grades."""
     whole = regression_for(rows, _location_scale(source).name)
-    prior = _prior(source, rows, whole, _HELD if held else 1.0)
+    prior = _prior(source, rows, whole, scatter_factor, spread_factor)
     parts = list(rows_by_code(rows.lives.strata).values()) if len(rows.labels) > 1 else []
     posteriors = [find_posterior(whole.on(whole.x[own], whole.lives[own]), prior) for own in parts]
     posteriors.append(find_posterior(whole, prior))
@@ -143,24 +158,30 @@ def _with_prior(
 
 
 def _prior(
-    source: LifeModel, rows: TrainingRows, whole: Regression, spread_factor: float
+    source: LifeModel,
+    rows: TrainingRows,
+    whole: Regression,
+    scatter_factor: float,
+    spread_factor: float,
 ) -> NormalPrior:
     known, encoder = _SourceEffects.of(source), rows.encoder
-    means = np.array([known.effects.get(name, 0.0) for name in encoder.names]) * encoder.scale
-    errors = np.array([known.errors.get(name, 0.0) for name in encoder.names]) * encoder.scale
-    physical, inherited = encoder.physical, np.isin(encoder.names, list(known.effects))
+    known = replace(known, log_sigma=known.log_sigma + np.log(scatter_factor))
+    matrix = carried_over(source.encoder, encoder)
+    means, errors = matrix @ known.effects, np.sqrt(np.diag(matrix @ known.covariance @ matrix.T))
+    physical, inherited = encoder.physical, np.isin(encoder.names, source.encoder.names)
 
-    # Another covariate's effect changes as a slope does. One that the source lacks starts at 0.
-    others = 1 + np.flatnonzero(~physical)
-    prior, _ = effect_prior(whole, others)
-    alone = np.diag(prior.precision)[others] ** -1
-    variance = (SLOPE_SPREAD * means[~physical]) ** 2 + errors[~physical] ** 2
-    variance += _OWN_SHARE * alone
-    variance = np.where(inherited[~physical], variance * spread_factor**2, alone)
-    # An effect that the source hardly established is carried over only in part.
-    signal = means[~physical] ** 2
-    prior_means = means[~physical] * signal / np.maximum(signal + errors[~physical] ** 2, 1e-300)
-    prior = prior.with_columns(others, prior_means, 1 / np.maximum(variance, 1e-12))
+    # Another covariate's effect changes as a slope does. One that the source lacks is as in a fit.
+    others = np.flatnonzero(~physical)
+    prior, _ = effect_prior(whole, 1 + others)
+    if len(others):
+        alone = 1 / prior.precision[1 + others[0], 1 + others[0]]
+        of_source = known.covariance + _OWN_SHARE * alone * source.encoder.effect_structure()
+        covariance = matrix @ of_source @ matrix.T + spread_between_grades(means, encoder)
+        covariance *= spread_factor**2
+        covariance += alone * encoder.effect_structure() * np.outer(~inherited, ~inherited)
+        precision = np.linalg.inv(covariance[np.ix_(others, others)] + 1e-12 * np.eye(len(others)))
+        prior_means = matrix @ known.established(source.encoder)
+        prior = prior.with_columns(1 + others, prior_means[others], precision)
 
     # A slope that the source did not establish, with its right sign, stays free.
     stress = np.array([isinstance(one, Stress) for one in encoder.columns for _ in one.names], bool)

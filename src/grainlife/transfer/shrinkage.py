@@ -13,6 +13,7 @@ from scipy.special import softmax
 
 from grainlife.covariates.columns import Number, by_frequency, level_codes
 from grainlife.covariates.encoding import Encoder
+from grainlife.covariates.roles import Roles
 from grainlife.problems import RowNotes
 from grainlife.survival.baselines import Baseline
 from grainlife.survival.facts import Facts
@@ -93,10 +94,13 @@ class SourceScore:
             if new_stratum:
                 notes[:] = [note for note in notes if note.column != strata]
                 notes += [note for note in own.get(row, []) if note.column == strata]
+        read_by_source = set(self.source.typical())
+        for row, notes in own.items():
+            inherited.setdefault(row, []).extend(n for n in notes if n.column not in read_by_source)
         return inherited
 
-    def slope_unknown(self, frame: pd.DataFrame) -> np.ndarray:
-        return self.source.slope_unknown(frame)
+    def slope_unknown(self, frame: pd.DataFrame, column: str) -> np.ndarray:
+        return self.source.slope_unknown(frame) | (column not in self.source.roles.physical)
 
 
 def fit_with_source_score(
@@ -105,13 +109,16 @@ def fit_with_source_score(
     frame: pd.DataFrame,
     lives: Lives,
     *,
+    roles: Roles,
     draws: int,
     rng: np.random.Generator,
 ) -> LifeModel:
     """`strategy` is "shrink", "level" (only the level is free) or "target_only"."""
     lives = lives.changed(strata=np.zeros_like(lives.strata))
-    family, encoder = WeibullFamily(lives), _encoder(frame, source)
-    z, source_score = encoder.transform(frame), None
+    family, encoder = WeibullFamily(lives), _encoder(frame, source, roles)
+    # In these terms the effects are independent, whichever level of a category is its reference.
+    root = np.linalg.cholesky(encoder.effect_structure())
+    z, source_score = encoder.transform(frame) @ root, None
     effects = np.full(len(encoder.names), max(len(encoder.names), 1) ** -0.5)
     if strategy == "target_only":
         log_shape = np.log(1.2 / max(np.log(lives.time[lives.time > 0]).std(), 0.5))
@@ -143,7 +150,12 @@ def fit_with_source_score(
     # Holding a parameter at the source's value does not make it known.
     thetas += held * spread * rng.standard_normal(thetas.shape)
 
-    width = z.shape[1]
+    width, estimate = z.shape[1], mode.theta.copy()
+    risk_sd = max(float((z @ estimate[:width]).std()), 1e-3)
+    estimate[: len(root)], thetas[:, : len(root)] = (
+        root @ estimate[: len(root)],
+        thetas[:, : len(root)] @ root.T,
+    )
 
     def baselines(parameters: np.ndarray) -> list[Baseline]:
         (baseline,) = family.baselines(np.zeros(0), parameters[:, width:])
@@ -152,36 +164,37 @@ def fit_with_source_score(
 
     no_waves = FourierFeatures.drawn(width, 0, rng)
     drawn = Draws(no_waves, thetas[:, :width], np.zeros((draws, 0)), baselines(thetas))
-    risk_sd = max(float((z @ mode.theta[:width]).std()), 1e-3)
     # One baseline serves all: here the source's strata are a covariate like the others.
     return LifeModel(
         encoder,
-        curves=ScoreCurves(mode.theta[:width], None, baselines(mode.theta[None]), drawn),
-        tested=_tested(frame, lives, source),
+        curves=ScoreCurves(estimate[:width], None, baselines(estimate[None]), drawn),
+        tested=_tested(frame, lives, source.strata_column, roles),
         strata_column=source.strata_column,
         facts=Facts(model="weibull", form="linear", risk_sd=risk_sd),
-        roles=source.roles,
+        roles=roles,
         averaged=strategy != "level",
         input_map=source_score,
     )
 
 
-def _encoder(frame: pd.DataFrame, source: LifeModel) -> Encoder:
+def _encoder(frame: pd.DataFrame, source: LifeModel, roles: Roles) -> Encoder:
     """A column that hardly varies here would get a tiny scale, and so a far too wide prior."""
-    encoder = Encoder.fit(frame, source.roles)
+    encoder = Encoder.fit(frame, roles)
     in_source = dict(zip(source.encoder.names, source.encoder.scale, strict=True))
     least = [_LEAST_SHARE_OF_SCALE * in_source.get(name, 0.0) for name in encoder.names]
     return replace(encoder, scale=np.maximum(encoder.scale, least))
 
 
-def _tested(frame: pd.DataFrame, lives: Lives, source: LifeModel) -> TestedConditions:
+def _tested(
+    frame: pd.DataFrame, lives: Lives, column: str | None, roles: Roles
+) -> TestedConditions:
     """All strata share one curve here, but each has its own tested conditions."""
-    pooled, column = TestedConditions.of(frame, lives, source.roles), source.strata_column
+    pooled = TestedConditions.of(frame, lives, roles)
     if column not in frame:
         return pooled
     labels = by_frequency(frame[column])
     by_label = lives.changed(strata=level_codes(frame[column], labels).clip(0))
-    ranges = TestedConditions.of(frame, by_label, source.roles).ranges
+    ranges = TestedConditions.of(frame, by_label, roles).ranges
     return replace(pooled, ranges=ranges, labels=labels)
 
 

@@ -1,5 +1,6 @@
 """Adapt a life model to a new grade, and measure on held-out lives whether that helped."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -7,7 +8,9 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from grainlife.covariates.encoding import Covariates, as_frame
+from grainlife.covariates.roles import Roles
 from grainlife.problems import InputError, RowNote, listed, notice, silenced, warn
+from grainlife.survival.contradictions import with_contradictions
 from grainlife.survival.facts import essential_facts
 from grainlife.survival.folds import (
     canonical,
@@ -18,11 +21,17 @@ from grainlife.survival.folds import (
 )
 from grainlife.survival.lives import Lives
 from grainlife.survival.model import LifeModel
+from grainlife.survival.residuals import hazard_since_entry
 from grainlife.survival.success_run import SuccessRunCurves
 from grainlife.survival.training import Training
 from grainlife.survival.training_rows import frame_for
-from grainlife.survival.validation import Validation, hazard_since_entry
-from grainlife.transfer.from_lives import FromLives, inherited_caveats, warn_of_other_load_ratio
+from grainlife.survival.validation import Validation
+from grainlife.transfer.from_lives import (
+    FromLives,
+    inherited_caveats,
+    warn_of_other_load_ratio,
+    with_unused_columns,
+)
 from grainlife.transfer.matching import Matching
 from grainlife.transfer.settings import STRATEGIES, TransferSettings
 from grainlife.transfer.source import SourceRows
@@ -102,11 +111,14 @@ class Transfer(TransferSettings):
         validate: bool = True,
         seed: int = 0,
         training: Training | None = None,
+        roles: Roles | None = None,
+        new_columns: Sequence[str] = (),
     ) -> Adaptation:
         """Adapt `model` to rows of a new grade, with or without their `lives`.
 
         `untested` rows help to match distributions. Rows marked in `test` are held out in place
-        of folds. `source` is needed for "mmd" and "coral".
+        of folds. `source` is needed for "mmd" and "coral". `roles` may add to the model's, and
+        `new_columns` names covariates that only the new grade has; the lives give their effects.
         """
         if isinstance(model.curves, SuccessRunCurves):
             raise InputError(
@@ -125,17 +137,27 @@ class Transfer(TransferSettings):
             )
             rows = canonical(rows, Lives(np.zeros(len(rows))))[1]
             matching = Matching(self, model, source, rows, seed, training or Training())
-        run = _Adapter(self, model, matching, seed)
-        if lives is None:
-            return run.without_lives(frame)
-        return run.with_lives(frame, lives, test, validate)
+        from_lives = FromLives(model, source, roles or model.roles, new_columns)
+        run = _Adapter(self, from_lives, matching, seed)
+        found = (
+            run.without_lives(frame)
+            if lives is None
+            else run.with_lives(frame, lives, test, validate)
+        )
+        return replace(found, model=with_unused_columns(found.model, frame))
 
 
 class _Adapter:
     def __init__(
-        self, settings: Transfer, model: LifeModel, matching: Matching | None, seed: int
+        self, settings: Transfer, from_lives: FromLives, matching: Matching | None, seed: int
     ) -> None:
-        self.settings, self.model, self.matching, self.seed = settings, model, matching, seed
+        self.settings, self.from_lives, self.matching, self.seed = (
+            settings,
+            from_lives,
+            matching,
+            seed,
+        )
+        self.model = from_lives.source
         no_rows = "the source's rows were not kept (keep_rows=false)"
         self.obstacles = {s: matching.obstacle(s) if matching else no_rows for s in _MATCHING}
         if obstacle := self.obstacles.get(settings.strategy):
@@ -145,8 +167,7 @@ class _Adapter:
         self.available = [s for s in STRATEGIES if not self.obstacles.get(s)]
         if matching and self.obstacles["mmd"] == matching.source.refit_obstacle is not None:
             notice(f"transfer=mmd was not tried: {self.obstacles['mmd']}.", code="mmd_not_tried")
-        self.from_lives = FromLives(model, matching.source if matching else None)
-        self._unsupervised = {"source_only": model}
+        self._unsupervised = {"source_only": self.model}
 
     def without_lives(self, frame: pd.DataFrame) -> Adaptation:
         strategy = self.settings.strategy
@@ -248,6 +269,8 @@ class _Adapter:
             self._warn_of_matching(strategy, self.matching)
         facts = essential_facts(model.facts) | {"strategy": strategy}
         model = replace(model, facts=facts, strategy=strategy, caveats=inherited_caveats(model))
+        if lives is not None:
+            model = with_contradictions(model, frame, lives)
         if not model.has_intervals:
             return model
         # The mismatch that can be seen, in lives or else between the matched and unmatched model.

@@ -12,6 +12,7 @@ import pandas as pd
 
 from grainlife.covariates.columns import Category, Components, Number, Stress, Temperature
 from grainlife.covariates.encoding import Encoder
+from grainlife.covariates.groups import GroupNote, RowGroup
 from grainlife.covariates.roles import Block, Roles
 from grainlife.fatigue.e739 import E739Line
 from grainlife.fatigue.fitting import Archive, DrawnCurves
@@ -52,10 +53,12 @@ RECORDS: dict[str, tuple[type, str]] = {
     ),
     "block": (Block, "columns components"),
     "row_note": (RowNote, "code text column"),
+    "row_group": (RowGroup, "labels ranges"),
+    "group_note": (GroupNote, "group note"),
     "life_model": (
         LifeModel,
         "encoder curves tested strata_column strata facts roles caveats has_intervals averaged "
-        "rival intervals_unavailable strategy input_map",
+        "rival intervals_unavailable strategy input_map alternatives group_notes",
     ),
     "tested": (TestedConditions, f"{_SPAN} ranges labels"),
     "score_curves": (ScoreCurves, "coefficients ensemble baselines draws"),
@@ -77,8 +80,8 @@ RECORDS: dict[str, tuple[type, str]] = {
     "law_curves": (LawCurves, "settings names draws typical_log_life shifts"),
     "knee_curves": (KneeCurves, "drawn before archive e739_lines notes pooled settings"),
     "sn_settings": (CurveSettings, "prior survival design_life"),
-    "sn_curves": (DrawnCurves, "parameters centres anchors effects"),
-    "sn_archive": (Archive, "prior population effects"),
+    "sn_curves": (DrawnCurves, "parameters centres anchors effects shape_effects"),
+    "sn_archive": (Archive, "prior population effects shape_effects"),
     "sn_prior": (
         CurvePrior,
         "hidden_weight hidden_bias output_weight output_bias shared_weight couplings within "
@@ -95,7 +98,7 @@ RECORDS: dict[str, tuple[type, str]] = {
 }
 CHECKPOINT = (
     "model covariates data earlier_data times images source banner warnings warning_codes level "
-    "percents metrics new_tests network"
+    "percents metrics new_tests network left_out_columns optional_columns"
 )
 _NAMES = {kind: name for name, (kind, _) in RECORDS.items()}
 

@@ -1,7 +1,7 @@
 """A table of specimens as covariates and lives, by the roles that the `data.` keys give."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -33,14 +33,20 @@ __all__ = [
 ]
 
 
-def choose_covariates(table: Table, data: DataSpec) -> list[str]:
-    """The columns of `data.covariates` or, without it, all that can serve and have no role."""
+def choose_covariates(
+    table: Table, data: DataSpec, among: Sequence[str] | None = None
+) -> list[str]:
+    """The columns of `data.covariates` or, without it, all that can serve and have no role.
+
+    `among` limits the second kind to those columns.
+    """
     roles = {role: data.column(table, role) for role in data.columns}
     asked = data.covariates
     if asked is None:
-        free = [name for name in table.columns if name not in roles.values()]
+        free = [n for n in (table.columns if among is None else among) if n not in roles.values()]
         asked = usable_covariates(table, free, roles, _failed_if_known(table, data))
-        tell_taken(asked)
+        if asked or among is None:
+            tell_taken(asked)
     names = table.covariate_names(asked, {})
     for role in ("time", "event", "last_intact", "split", "image", "strata"):
         if roles.get(role) in names:

@@ -12,7 +12,7 @@ from grainlife.survival.lives import Lives
 from grainlife.survival.metrics.kaplan_meier import survival_curve
 
 
-def _design_effect(lives: Lives, parts: np.ndarray) -> float:
+def design_effect(lives: Lives, parts: np.ndarray) -> float:
     """How much likeness within groups inflates the variance of these sums (Rao and Scott)."""
     if not lives.grouped:
         return 1.0
@@ -37,7 +37,7 @@ def d_calibration(at_end: np.ndarray, before: np.ndarray, lives: Lives) -> tuple
     parts = lives.weight[:, None] * np.diff(filled, axis=1)
     shares = parts.sum(axis=0) / lives.weight.sum()
     statistic = lives.weight.sum() * bands * np.sum((shares - 1 / bands) ** 2)
-    return shares, float(chdtrc(bands - 1, statistic / _design_effect(lives, parts)))
+    return shares, float(chdtrc(bands - 1, statistic / design_effect(lives, parts)))
 
 
 def cox_snell_check(residuals: np.ndarray, lives: Lives) -> float:
@@ -56,7 +56,7 @@ def cox_snell_check(residuals: np.ndarray, lives: Lives) -> float:
     if not used.any():
         return np.nan
     statistic = np.sum(surplus.sum(axis=0)[used] ** 2 / expected.sum(axis=0)[used])
-    return float(chdtrc(used.sum(), statistic / _design_effect(lives, surplus)))
+    return float(chdtrc(used.sum(), statistic / design_effect(lives, surplus)))
 
 
 def calibration(predicted: np.ndarray, lives: Lives, time: float) -> pd.DataFrame:
@@ -90,7 +90,7 @@ def proportional_hazards(z: np.ndarray, lives: Lives, ties: str = "efron") -> Pr
     level, mixed, drifting = (fit.information(z, drift**power) for power in range(3))
     variance = drifting - mixed @ np.linalg.pinv(level, rcond=1e-9) @ mixed
     rank = np.linalg.matrix_rank(variance, tol=1e-9 * max(np.trace(drifting), 1e-3))
-    score, effect = parts.sum(axis=0), _design_effect(lives, parts)
+    score, effect = parts.sum(axis=0), design_effect(lives, parts)
     whole = score @ np.linalg.pinv(variance, rcond=1e-9) @ score
     each = score**2 / np.maximum(np.diag(variance), 1e-9)
     return ProportionalHazards(float(chdtrc(rank, whole / effect)), chdtrc(1, each / effect))

@@ -81,10 +81,12 @@ def fit_parametric(
     draws: int,
     shrink: bool = True,
     averaged: bool = False,
+    alike_series: bool = False,
 ) -> LifeModel:
     """Level, stress and temperature have flat priors; the other effects too without `shrink`.
 
-    With `averaged`, curves average over the uncertainty of the parameters.
+    With `averaged`, curves average over the uncertainty of the parameters. With `alike_series`,
+    every series takes the slopes and scatter of all as its prior.
     """
     regression, physical = regression_for(rows, distribution), rows.encoder.physical
     shrunk = 1 + np.flatnonzero(~physical & shrink & ~_without_failures(rows))
@@ -92,7 +94,7 @@ def fit_parametric(
     posteriors: list[Posterior] = []
     if len(rows.labels) > 1:
         own_slopes = 1 + np.flatnonzero(physical & bool(rows.roles.series))
-        posteriors, borrowed = series_posteriors(regression, prior, own_slopes)
+        posteriors, borrowed = series_posteriors(regression, prior, own_slopes, alike_series)
         if borrowed:
             notice(
                 f"In {listed(rows.labels[k] for k in borrowed)}, failures are too few for a curve "

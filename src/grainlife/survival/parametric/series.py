@@ -15,19 +15,21 @@ _PASSES = 3
 
 
 def series_posteriors(
-    whole: Regression, prior: NormalPrior, own_slopes: np.ndarray
+    whole: Regression, prior: NormalPrior, own_slopes: np.ndarray, all_borrow: bool = False
 ) -> tuple[list[Posterior], list[int]]:
     """A posterior for each stratum of the lives, and the strata that had to borrow.
 
     Each has its own level, scatter and `own_slopes`. One whose failures cannot measure those
-    takes the others' as its prior. The remaining columns are shared.
+    takes the others' as its prior, as all do with `all_borrow`. The remaining columns are shared.
     """
     parts = [
         whole.on(whole.x[rows], whole.lives[rows])
         for rows in rows_by_code(whole.lives.strata).values()
     ]
     own = np.append(0, own_slopes).astype(int)
-    too_few_failures = [k for k, part in enumerate(parts) if not _is_identified(part, own)]
+    too_few_failures = [
+        k for k, part in enumerate(parts) if all_borrow or not _is_identified(part, own)
+    ]
     borrowed_prior = _within_series(parts, prior, own_slopes) if too_few_failures else None
     priors = [prior] * len(parts)
     for k in too_few_failures:
