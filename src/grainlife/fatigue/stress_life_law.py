@@ -48,6 +48,7 @@ class StressLifeLaw(LifeEstimator):
     >>> class PowerLaw(StressLifeLaw):
     ...     def prior(self, stress, lives):
     ...         return {"level": (12.0, 5.0), "exponent": (5.0, 5.0)}
+    ...
     ...     def log_life(self, stress, level, exponent):
     ...         return level - exponent * np.log(stress / 300)
     >>> stress = np.repeat([400.0, 200.0], 4)
