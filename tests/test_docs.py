@@ -71,7 +71,7 @@ def ask_tensorboard(words, route):
 def test_a_page_s_commands_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "data", tmp_path / "data")
     monkeypatch.chdir(tmp_path)
-    text, names, models = page.read_text(encoding="utf-8"), {"__name__": __name__}, dict(MODELS)
+    text, names = page.read_text(encoding="utf-8"), {"__name__": __name__}
     try:
         for language, block in re.findall(r"^```(\w*)\n(.*?)^```", text, re.S | re.M):
             if language == "python":
@@ -82,7 +82,8 @@ def test_a_page_s_commands_run(page, tmp_path, monkeypatch):
             elif file := re.match(r"# (\w+\.yaml)\n", block):
                 Path(file[1]).write_text(block, encoding="utf-8")
     finally:
-        for name in set(MODELS) - set(models):
+        # Only a page's own models go. A built-in one registers once, when it is first imported.
+        for name in [k for k, kind in MODELS.items() if kind.__module__ == __name__]:
             del MODELS[name]
 
 
