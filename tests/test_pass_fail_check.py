@@ -88,6 +88,13 @@ def test_a_process_window(run):
     assert marked(levels.csv("predictions.csv")).empty
 
 
+def test_a_row_is_marked_if_its_contradicted_factor_is_blank(run):
+    heat = [100, 120, 140, 160, 180, 200, None]
+    frame = pd.DataFrame({"heat": heat, "passed": [2, 14, 27, 30, 29, 9, None], "n": 30})
+    found = run("select", frame, "data.outcome=passed", "data.trials=n", "compare=false")
+    assert 6 in marked(found.csv("predictions.csv")).index
+
+
 @pytest.mark.parametrize("with_factor", [False, True])
 def test_parts_that_fail_together(run, with_factor):
     frame = pd.DataFrame("pass", index=range(150), columns=["a", "b", "c", "system"])

@@ -150,8 +150,10 @@ class Selection:
             )
         columns = {column.name: column for column in self.candidates.encoder.columns}
         for one in self.contradictions:
-            values = values_of(columns[one.group.subjects[0]], as_frame(factors))
-            for row in np.flatnonzero(one.group.covers(values)).tolist():
+            name, frame = one.group.subjects[0], as_frame(factors)
+            covered = one.group.covers(values_of(columns[name], frame))
+            # A blank may be any value, so it may belong to the group.
+            for row in np.flatnonzero(covered | frame[name].isna()).tolist():
                 found.setdefault(row, []).append(one.row_warning)
         return ["; ".join(found.get(row, [])) for row in range(len(predicted))]
 
