@@ -101,6 +101,10 @@ class Encoder:
         ends = np.cumsum([0, *(len(column.names) for column in self.columns)])
         return [np.arange(start, end) for start, end in pairwise(ends)]
 
+    def other_than(self, name: str | None) -> np.ndarray:
+        """A mask of the matrix's columns, true for all but `name`."""
+        return np.array([one != name for one in self.names], dtype=bool)
+
     def effect_structure(self) -> np.ndarray:
         """A covariance of unit size for the effects of the matrix's columns.
 

@@ -62,18 +62,14 @@ class EffectPrior:
         `known` are the effects on strength, exponent and scatter that a fit with the encoder
         `source` found, or the first of those.
         """
-
-        def but_stress(one: Encoder) -> np.ndarray:
-            return np.flatnonzero([name != roles.stress for name in one.names])
-
-        own, size = but_stress(encoder), len(encoder.names)
+        own, size = np.flatnonzero(encoder.other_than(roles.stress)), len(encoder.names)
         shaping = np.zeros(size, dtype=bool)
         for places, column in zip(encoder.blocks, encoder.columns, strict=True):
             shaping[places] = isinstance(column, Category) or column.name in roles.conditions
         effects = [Effects(np.zeros(size), np.zeros((size, size)))] * 3
         for kind, one in enumerate(known):
             assert source is not None
-            matrix = carried_over(source, encoder)[:, but_stress(source)]
+            matrix = carried_over(source, encoder)[:, source.other_than(roles.stress)]
             covariance = matrix @ one.covariance @ matrix.T
             mean = matrix @ one.mean
             effects[kind] = Effects(mean, covariance + spread_between_grades(mean, encoder))

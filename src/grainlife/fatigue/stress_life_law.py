@@ -121,10 +121,8 @@ def _source_draws(
     curves: "LawCurves", encoder: Encoder, rows: TrainingRows
 ) -> tuple[np.ndarray, np.ndarray]:
     """The draws of all its series in the new grade's terms, and which parameters it knows."""
-    joint_others, source_others = (
-        np.array([name != rows.roles.stress for name in one.names], dtype=bool)
-        for one in (rows.encoder, encoder)
-    )
+    joint_others = rows.encoder.other_than(rows.roles.stress)
+    source_others = encoder.other_than(rows.roles.stress)
     effects = carried_over(encoder, rows.encoder)[np.ix_(joint_others, source_others)]
     matrix = block_diag(np.eye(len(curves.names)), effects, 1.0)
     is_known = np.isin(rows.encoder.names, encoder.names)[joint_others]

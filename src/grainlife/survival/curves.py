@@ -68,8 +68,7 @@ class EncodedRows:
     @property
     def without_stress(self) -> np.ndarray:
         """The other standardised covariates."""
-        others = [name != self.roles.stress for name in self.encoder.names]
-        return self.z[:, np.array(others, dtype=bool)]
+        return self.z[:, self.encoder.other_than(self.roles.stress)]
 
 
 class RowSupport(NamedTuple):
